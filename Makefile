@@ -1,0 +1,47 @@
+PYTHON ?= python3
+OUT ?= output
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: reproduce test lint lab refresh bench wheel-check lock
+
+# Execute every notebook (or NAMES="01 03") into $(OUT).
+reproduce: $(READY)
+	$(BIN)/selinf reproduce $(NAMES) --out $(OUT)
+
+# A notebook's cells share a kernel, so nbval keeps each file on one worker.
+test: $(READY)
+	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter lab --ip 127.0.0.1 notebooks
+
+# Execute the notebooks again, and replace the committed copies and figures/.
+refresh: $(READY)
+	$(BIN)/python scripts/refresh.py $(NAMES)
+
+# sicore asks for NumPy 1 but runs on 2, so its own requirements are left out.
+bench: $(READY)
+	$(BIN)/pip install -q --no-deps -r benchmarks/requirements.txt
+	$(BIN)/python -m benchmarks $(NAMES)
+
+wheel-check: $(READY)
+	bash scripts/check_wheel.sh
+
+# Needs uv.
+lock:
+	uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate -o requirements.txt
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "selinf needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements.txt
+	$(BIN)/pip install -q --no-deps -e .
+	touch $@

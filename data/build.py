@@ -1,0 +1,54 @@
+"""Rebuild the bundled tables from the packages that publish them.
+
+    python data/build.py FOLDER
+
+FOLDER holds the packages named in README.md, unpacked in any layout. Needs pyreadr.
+"""
+
+import hashlib
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pyreadr
+
+SHA256 = {
+    "spam.rda": "09281b38bc7b064f63616d9056091f924f59e38aa9fd07dd3bc1af0cba9613d3",
+    "Medicaid1986.rda": "1d9fe8809db452dd8e0942c153fc84e1b2e210d07fe9d3ce008fb9877a908e94",
+    "student_por_new.csv": "9b28eca5795ae9feeb72eb73b837680ad579c7d991c03014b09c2234d0e1d60d",
+}
+
+
+def find(folder: Path, name: str) -> Path:
+    for path in folder.rglob(name):
+        if hashlib.sha256(path.read_bytes()).hexdigest() == SHA256[name]:
+            return path
+    raise SystemExit(f"{folder} holds no {name} with the recorded checksum.")
+
+
+def r_table(folder: Path, name: str) -> pd.DataFrame:
+    return pyreadr.read_r(find(folder, f"{name}.rda"))[name]
+
+
+def spam(folder: Path) -> pd.DataFrame:
+    table = r_table(folder, "spam")
+    words = [f"word_freq_{name.removeprefix('num')}" for name in table.columns[:48]]
+    marks = [f"char_freq_{mark}" for mark in ";([!$#"]
+    runs = [f"capital_run_length_{kind}" for kind in ("average", "longest", "total")]
+    features = table.iloc[:, :57].set_axis(words + marks + runs, axis=1)
+    return features.assign(spam=(table["type"] == "spam").astype(int))
+
+
+def medicaid(folder: Path) -> pd.DataFrame:
+    table = r_table(folder, "Medicaid1986")
+    return table[table["program"] == "afdc"].drop(columns="program")
+
+
+def students(folder: Path) -> pd.DataFrame:
+    return pd.read_csv(find(folder, "student_por_new.csv")).drop(columns="class")
+
+
+if __name__ == "__main__":
+    for build in (spam, medicaid, students):
+        target = Path(__file__).with_name(f"{build.__name__}.csv")
+        build(Path(sys.argv[1])).to_csv(target, index=False, float_format="%.10g")

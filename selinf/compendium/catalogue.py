@@ -1,0 +1,53 @@
+"""The notebooks that make up the compendium."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from selinf.core.checks import suggestion
+from selinf.core.files import shipped
+from selinf.datasets import paper_files
+from selinf.datasets.paper_files import PaperFile
+
+_PAPER_FILES = {"03_student_beta": [paper_files.STUDENTS]}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One run of a notebook. Those in paper_data/ are case studies with other parameters."""
+
+    name: str
+    source: Path
+    parameters: dict[str, Any] = field(default_factory=dict)
+    files: Sequence[PaperFile] = ()
+
+    def absent_files(self) -> list[str]:
+        return [file.name for file in self.files if file.on_disk() is None]
+
+    def title(self) -> str:
+        opening = json.loads(self.source.read_text(encoding="utf-8"))["cells"][0]["source"]
+        heading = "".join(opening).splitlines()[0].lstrip("# ")
+        return f"{heading} (on the paper's data)" if self.files else heading
+
+
+def catalogue() -> list[Entry]:
+    folder = shipped("notebooks")
+    paths = [*sorted(folder.glob("*.ipynb")), *sorted(folder.glob("simulations/*.ipynb"))]
+    entries = [Entry(path.relative_to(folder).with_suffix("").as_posix(), path) for path in paths]
+    return entries + [
+        Entry(f"paper_data/{name}", folder / f"{name}.ipynb", {"data": "paper"}, files)
+        for name, files in _PAPER_FILES.items()
+    ]
+
+
+def select(names: Sequence[str]) -> list[Entry]:
+    """The entries whose names begin with one of `names`, or all of them."""
+    entries = catalogue()
+    starts = tuple(name.removeprefix("notebooks/").removesuffix(".ipynb") for name in names)
+    for start in starts:
+        if not any(entry.name.startswith(start) for entry in entries):
+            known = [entry.name for entry in entries]
+            raise ValueError(f"There is no notebook `{start}`. {suggestion(start, known)}")
+    return [entry for entry in entries if not starts or entry.name.startswith(starts)]

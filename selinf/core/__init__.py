@@ -1,0 +1,1 @@
+"""Machinery that the methods share. Its public names are exported by `selinf`."""

@@ -1,0 +1,143 @@
+"""What every front door returns."""
+
+import html
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from selinf.core.checks import check_fraction, suggestion
+from selinf.core.intervals import IntervalSet
+from selinf.core.laws import Law
+from selinf.core.tables import formatted, term_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS = 80
+
+
+def html_block(content: str) -> str:
+    """HTML in which MathJax does not read the dollar signs of names as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+class Summary(str):
+    """Text that shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ABC):
+    """Inference that allows for selection, beside the inference that ignores it.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each selected term, with ``estimate``, ``std_error``, ``p_value``,
+        ``conf_low`` and ``conf_high`` in the units of the data.
+    naive : DataFrame
+        The same columns, computed as if the model had been fixed in advance.
+    selected : list of str
+        What the data chose.
+    notes : list of str
+        The target, the conditioning, the source of the noise level, the kind of guarantee,
+        and any doubt about this data set.
+    level : float
+        The confidence level of both tables.
+    seed : int or None
+        Passed as `rng`, it repeats the call. None if nothing was drawn.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> result = selinf.lasso_inference(
+    ...     "visits ~ .", selinf.datasets.medicaid(), family="poisson", lam=100
+    ... )
+    >>> result.conf_int(0.8).round(2).loc["health1"].tolist()
+    [0.27, 0.31]
+    """
+
+    title: str
+    naive: pd.DataFrame
+    selected: list[str]
+    notes: list[str]
+    level: float
+    seed: int | None = None
+
+    @abstractmethod
+    def _table_at(self, level: float) -> pd.DataFrame: ...
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self._table_at(self.level)
+
+    def conf_int(self, level: float | None = None) -> pd.DataFrame:
+        """The limits at any level, by default the call's, without selecting again."""
+        table = self.table if level is None else self._table_at(check_fraction("level", level))
+        return table[["conf_low", "conf_high"]]
+
+    def _heading(self) -> str:
+        return f"{self.title}, with {100 * self.level:g}% intervals"
+
+    def summary(self) -> Summary:
+        """The table, with the notes that qualify it, as text."""
+        body = "No term was selected."
+        if len(self.table):
+            body = formatted(self.table).rename_axis(None).to_string(max_rows=_MOST_ROWS)
+        notes = [textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in self.notes]
+        return Summary("\n".join([self._heading(), "", body, "", *notes]))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        body = "<p>No term was selected.</p>"
+        if len(self.table):
+            body = formatted(self.table).rename_axis(None).to_html(max_rows=_MOST_ROWS, border=0)
+        notes = "".join(
+            "<li>" + re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(note)) + "</li>"
+            for note in self.notes
+        )
+        heading = f"<p><strong>{html.escape(self._heading())}</strong></p>"
+        return html_block(f"{heading}{body}<ul>{notes}</ul>")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the selective intervals beside the naive ones, on `ax` or on a new figure."""
+        from selinf.plots import forest
+
+        return forest({"naive": self.naive, "selective": self.table}, ax=ax, level=self.level)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ConditionalResult(Result):
+    """A result that keeps each term's law given the selection."""
+
+    laws: Mapping[str, Law]
+
+    def _table_at(self, level: float) -> pd.DataFrame:
+        rows = [
+            (law.estimate, law.std_error, law.p_value(), *law.conf_int(level))
+            for law in self.laws.values()
+        ]
+        return term_table(list(self.laws), rows)
+
+    @property
+    def regions(self) -> dict[str, IntervalSet]:
+        """For each term, the values of its estimate that give the same selection."""
+        return {term: law.region for term, law in self.laws.items() if hasattr(law, "region")}
+
+    def plot_law(self, term: str, ax: "Axes | None" = None, *, target: float = 0.0) -> "Axes":
+        """Draw the truncated law of one term's estimate, were its true value `target`."""
+        from selinf.plots import truncated_law
+
+        if term not in self.laws:
+            raise ValueError(f"`{term}` is not a selected term. {suggestion(term, self.laws)}")
+        return truncated_law(self.laws[term], ax=ax, target=target, name=term)

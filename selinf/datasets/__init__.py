@@ -1,0 +1,6 @@
+"""The case studies' tables, and a reader for your own."""
+
+from selinf.datasets.reader import read_table
+from selinf.datasets.studies import medicaid, spam, students
+
+__all__ = ["medicaid", "read_table", "spam", "students"]

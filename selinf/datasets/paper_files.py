@@ -1,0 +1,94 @@
+"""The papers' own files, which selinf does not ship: found on disk, or downloaded and checked."""
+
+import hashlib
+import io
+import os
+import tempfile
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from selinf.core.files import replacing
+
+
+@dataclass(frozen=True)
+class PaperFile:
+    name: str
+    url: str  # of the file, or of a zip archive that holds it
+    sha256: str
+
+    def on_disk(self) -> Path | None:
+        """The copy in $SELINF_DATA or else in the cache, if there is one."""
+        folder = os.environ.get("SELINF_DATA")
+        for path in [*([Path(folder) / self.name] if folder else []), _cache() / self.name]:
+            if path.is_file():
+                self._verify(path.read_bytes(), f"`{path}`")
+                return path.resolve()
+        return None
+
+    def fetch(self) -> Path:
+        return self.on_disk() or self._download()
+
+    def _download(self) -> Path:
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                download = Path(folder, "download")
+                _pooch().HTTPDownloader(timeout=30)(self.url, str(download), None)
+                content = download.read_bytes()
+            if self.url.endswith(".zip"):
+                content = _member(content, self.name) or b""
+        except (OSError, zipfile.BadZipFile) as error:
+            raise ValueError(
+                f"`{self.name}` is not on disk, and downloading it failed "
+                f"({type(error).__name__}). {self._way_out()}"
+            ) from error
+        self._verify(content, f"The download of `{self.name}`")
+        with replacing(_cache() / self.name) as scratch:
+            scratch.write_bytes(content)
+        return _cache() / self.name
+
+    def _verify(self, content: bytes, what: str) -> None:
+        if hashlib.sha256(content).hexdigest() != self.sha256:
+            raise ValueError(
+                f"{what} is not the paper's file: its checksum differs. {self._way_out()}"
+            )
+
+    def _way_out(self) -> str:
+        return (
+            f"Get `{self.name}` from {self.url} and put it in `{_cache()}`, "
+            "or in a folder named by the environment variable SELINF_DATA."
+        )
+
+
+def _pooch() -> Any:
+    with warnings.catch_warnings():
+        # In Jupyter, importing it complains of progress widgets that are not used here.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import pooch
+    return pooch
+
+
+def _cache() -> Path:
+    return Path(os.environ.get("SELINF_CACHE") or _pooch().os_cache("selinf"))
+
+
+def _member(archive: bytes, name: str, depth: int = 1) -> bytes | None:
+    """A file in a zip archive, or in an archive inside it, as UCI packs them."""
+    with zipfile.ZipFile(io.BytesIO(archive)) as contents:
+        for entry in contents.namelist():
+            if Path(entry).name == name:
+                return contents.read(entry)
+            if depth and entry.endswith(".zip"):
+                inner = _member(contents.read(entry), name, depth - 1)
+                if inner:
+                    return inner
+    return None
+
+
+STUDENTS = PaperFile(
+    "student-por.csv",
+    "https://archive.ics.uci.edu/static/public/320/student+performance.zip",
+    "a7594a11d7771c0efe1a740824e0e833da9c4cad07c39a9766a874575563fb3f",
+)

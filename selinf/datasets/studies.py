@@ -1,0 +1,69 @@
+"""One loader for each case study. data/README.md gives the sources and licences."""
+
+import pandas as pd
+
+from selinf.core.files import shipped
+from selinf.datasets import paper_files
+from selinf.datasets.reader import read_table
+
+
+def _bundled(name: str) -> pd.DataFrame:
+    return pd.read_csv(shipped("data") / f"{name}.csv")
+
+
+def spam() -> pd.DataFrame:
+    """Spambase (Hopkins, Reeber, Forman and Suermondt, 1999): 4,601 e-mails.
+
+    Returns
+    -------
+    DataFrame
+        The percentages of 48 words and 6 characters, 3 measures of runs of capital letters,
+        and ``spam`` (1 or 0). The rows are sorted by class.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> int(selinf.datasets.spam()["spam"].sum())
+    1813
+    """
+    return _bundled("spam")
+
+
+def medicaid() -> pd.DataFrame:
+    """The 1986 Medicaid Consumer Survey (Gurmu, 1997): the 485 people in the AFDC programme.
+
+    Returns
+    -------
+    DataFrame
+        Doctor ``visits``, the days of observation (``exposure``), and 11 other features.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> selinf.datasets.medicaid().shape
+    (485, 13)
+    """
+    return _bundled("medicaid")
+
+
+def students(*, paper: bool = False) -> pd.DataFrame:
+    """Grades in Portuguese of 649 secondary-school students (Cortez and Silva, 2008).
+
+    Parameters
+    ----------
+    paper : bool
+        Load the original file, which has the final grade ``G3``. It is looked for in the
+        folder ``$SELINF_DATA``, then in the cache, and otherwise downloaded.
+
+    Returns
+    -------
+    DataFrame
+        30 features, and the grades ``G1`` and ``G2`` of the first two periods, out of 20.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> selinf.datasets.students().columns[-2:].tolist()
+    ['G1', 'G2']
+    """
+    return read_table(paper_files.STUDENTS.fetch()) if paper else _bundled("students")

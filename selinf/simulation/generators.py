@@ -1,0 +1,101 @@
+"""Data with a known truth, as the papers' simulation sections describe them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from selinf.core.arrays import Floats
+from selinf.core.checks import Seed, check_count, check_positive
+from selinf.core.families import get_family
+
+_PAPER_SLOPES = {
+    "gaussian": (1, -0.5, 0.5),
+    "logistic": (2, 2, 1),
+    "poisson": (1, 1, -1),
+    "beta": (1, -0.5, 0.5),
+}
+
+
+class Sample(NamedTuple):
+    """Features, a response, the true slopes and the true mean of each row.
+
+    Examples
+    --------
+    >>> from selinf.simulation import glm_sample
+    >>> X, y, coef, mean = glm_sample("gaussian", n=50, p=4, rng=1)
+    """
+
+    X: Floats
+    y: Floats
+    coef: Floats
+    mean: Floats
+
+
+def glm_sample(
+    family: str,
+    *,
+    n: int = 500,
+    p: int = 20,
+    slopes: Sequence[float] | None = None,
+    intercept: float = -2.0,
+    correlation: float = 0.0,
+    sigma: float = 1.0,
+    precision: float = 10.0,
+    dispersion: float = 1.0,
+    rng: Seed = None,
+) -> Sample:
+    """Draw a sparse GLM; the defaults are those of Shen, Gregory and Huang's simulations.
+
+    Parameters
+    ----------
+    family : {"gaussian", "logistic", "poisson", "beta"}
+        The law of the response.
+    n, p : int
+        The numbers of rows and of standard normal columns.
+    slopes : sequence of float, optional
+        The first slopes; the others are 0. By default, the paper's three.
+    intercept : float
+        On the scale of the linear predictor.
+    correlation : float
+        Columns j and k have correlation ``correlation ** abs(j - k)``.
+    sigma, precision, dispersion : float
+        The noise of a Gaussian, a beta and a count response. Above a dispersion of 1, counts
+        are negative binomial, with that ratio of variance to mean.
+    rng : int or Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    Sample
+
+    Examples
+    --------
+    >>> from selinf.simulation import glm_sample
+    >>> sample = glm_sample("logistic", rng=1)
+    >>> sample.X.shape, sample.coef[:4].tolist()
+    ((500, 20), [2.0, 2.0, 1.0, 0.0])
+    """
+    model, generator = get_family(family), np.random.default_rng(rng)
+    slopes = _PAPER_SLOPES[family] if slopes is None else slopes
+    check_count("p", p, least=max(len(slopes), 1))
+    if not (abs(correlation) < 1 and dispersion >= 1):
+        raise ValueError("`correlation` must lie within (-1, 1), and `dispersion` be at least 1.")
+    X = generator.standard_normal((check_count("n", n), p))
+    for j in range(1, p if correlation else 0):
+        X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    coef = np.concatenate([slopes, np.zeros(p - len(slopes))])
+    mean = model.mean(intercept + X @ coef)
+    if family == "gaussian":
+        y = generator.normal(mean, check_positive("sigma", sigma))
+    elif family == "logistic":
+        y = generator.binomial(1, mean).astype(float)
+    elif family == "beta":
+        y = generator.beta(mean * check_positive("precision", precision), (1 - mean) * precision)
+        # A draw within rounding of an end becomes the nearest float inside it.
+        y = np.clip(y, np.finfo(float).tiny, np.nextafter(1, 0))
+    elif dispersion > 1:
+        y = generator.negative_binomial(mean / (dispersion - 1), 1 / dispersion).astype(float)
+    else:
+        y = generator.poisson(mean).astype(float)
+    return Sample(X, y, coef, mean)

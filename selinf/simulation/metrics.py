@@ -1,0 +1,93 @@
+"""Scoring intervals against the truth, with Monte Carlo errors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
+    """Mark each interval of a result's table against its target.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A result's `table` or `naive`.
+    target : float, array_like or Series
+        The true value for each row. A Series is matched by term.
+    **labels
+        Constant columns to add, such as ``method="naive"``.
+
+    Returns
+    -------
+    DataFrame
+        The table with ``target``, ``covered``, ``width`` and ``rejected`` (0 is outside).
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from selinf.simulation import score
+    >>> table = pd.DataFrame({"conf_low": [-1.0, 1.0], "conf_high": [1.0, 4.0]})
+    >>> score(table, 0.0, method="naive")["covered"].tolist()
+    [True, False]
+    """
+    if isinstance(target, pd.Series):
+        target = target.reindex(table.index)
+    truth = np.broadcast_to(np.asarray(target, dtype=float), len(table))
+    if np.isnan(truth).any():
+        raise ValueError(f"`target` has no value for `{table.index[np.isnan(truth)][0]}`.")
+    columns = dict(zip(table.columns, (c.to_numpy() for _, c in table.items()), strict=True))
+    low, high = columns["conf_low"], columns["conf_high"]
+    marks = {
+        "target": truth,
+        "covered": (low <= truth) & (truth <= high),
+        "width": high - low,
+        "rejected": (low > 0) | (high < 0),
+    }
+    return pd.DataFrame(labels | columns | marks, index=table.index)
+
+
+def performance(scores: pd.DataFrame, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """Summarise scored intervals from a study.
+
+    Parameters
+    ----------
+    scores : DataFrame
+        The `table` of a study whose trial returned `score` rows.
+    by : str or list of str, optional
+        The columns to group by.
+
+    Returns
+    -------
+    DataFrame
+        ``coverage`` with its Monte Carlo error ``mc_error``, ``median_width``, the share
+        ``rejected``, and the number of ``intervals``. Intervals from one replicate are
+        dependent, so the error treats each replicate as a cluster.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from selinf.simulation import performance, replicate, score
+    >>> def trial(rng):
+    ...     z = rng.normal(size=5)
+    ...     return score(pd.DataFrame({"conf_low": z - 1, "conf_high": z + 1}), 0.0)
+    >>> performance(replicate(trial, 200, rng=1).table)["coverage"].round(1).item()
+    0.7
+    """
+    if by is None:
+        return pd.DataFrame([_summarise(scores)], index=["all"])
+    groups = scores.groupby(by if isinstance(by, str) else list(by), sort=False)
+    return pd.DataFrame([_summarise(rows) for _, rows in groups], index=groups.size().index)
+
+
+def _summarise(scores: pd.DataFrame) -> dict[str, float]:
+    coverage = scores["covered"].mean()
+    excess = (scores["covered"] - coverage).groupby(scores["replicate"]).sum()
+    return {
+        "coverage": coverage,
+        "mc_error": np.sqrt(len(excess) * excess.var()) / max(len(scores), 1),
+        "median_width": scores["width"].median(),
+        "rejected": scores["rejected"].mean(),
+        "intervals": len(scores),
+    }

@@ -1,0 +1,92 @@
+"""`selinf reproduce`, `selinf copy` and nbval, on small notebooks made here."""
+
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import papermill
+import pytest
+from nbformat import v4
+from support import ROOT
+
+from selinf.compendium import catalogue, cli
+
+pytestmark = pytest.mark.slow
+
+
+def write_notebook(path, *sources):
+    cells = [v4.new_markdown_cell(f"# About {path.stem}"), v4.new_code_cell('out: str = ""')]
+    cells[1].metadata.tags = ["parameters"]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    cells += [v4.new_code_cell(source) for source in sources]
+    nbformat.write(v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+
+
+@pytest.fixture
+def shelf(tmp_path, monkeypatch):
+    folder = tmp_path / "shelf"
+    folder.mkdir()
+    monkeypatch.setattr(catalogue, "shipped", lambda name: folder)
+    monkeypatch.setattr(catalogue, "_PAPER_FILES", {})
+    return folder
+
+
+def test_a_failure_is_named_and_the_others_still_run(shelf, tmp_path, capsys):
+    write_notebook(shelf / "a_bad.ipynb", "x = 1", "x / 0")
+    write_notebook(shelf / "b_dead.ipynb", "import os; os._exit(1)")
+    write_notebook(shelf / "c_good.ipynb", "print(6 * 7)")
+    assert cli.main(["reproduce", "--out", str(tmp_path / "out")]) == 1
+    errors = capsys.readouterr().err
+    assert "a_bad failed: cell In [4] (`x / 0`): ZeroDivisionError: division by zero" in errors
+    assert "b_dead failed: DeadKernelError" in errors
+    assert "42" in (tmp_path / "out/notebooks/c_good.ipynb").read_text()
+    assert "About c_good" in (tmp_path / "out/html/index.html").read_text()
+
+
+def test_a_failed_run_leaves_the_last_good_one(shelf, tmp_path):
+    arguments, kept = ["reproduce", "a", "--out", str(tmp_path)], tmp_path / "notebooks/a.ipynb"
+    write_notebook(shelf / "a.ipynb", "print(6 * 7)")
+    assert cli.main(arguments) == 0
+    good = kept.read_bytes()
+    write_notebook(shelf / "a.ipynb", "1 / 0")
+    assert cli.main(arguments) == 1 and kept.read_bytes() == good
+
+
+def test_an_unknown_notebook_is_named(tmp_path, capsys):
+    assert cli.main(["reproduce", "01_spam_logistc", "--out", str(tmp_path)]) == 2
+    assert "Did you mean `01_spam_logistic`" in capsys.readouterr().err
+
+
+def test_copy_keeps_a_students_changes(tmp_path, capsys):
+    assert cli.main(["copy", str(tmp_path)]) == cli.main(["copy", str(tmp_path)]) == 0
+    edited = tmp_path / "simulations" / "lasso.ipynb"
+    edited.write_text("mine")
+    assert cli.main(["copy", str(tmp_path)]) == 2 and edited.read_text() == "mine"
+    assert "--overwrite" in capsys.readouterr().err
+    assert cli.main(["copy", str(tmp_path), "--overwrite"]) == 0 and edited.read_text() != "mine"
+
+
+def test_nbval_fails_a_changed_number_and_an_unexecuted_notebook(tmp_path):
+    shutil.copy(ROOT / "conftest.py", tmp_path)
+    start = "import pandas as pd; from selinf.compendium import Report; report = Report(None)"
+    write_notebook(
+        tmp_path / "unrun.ipynb",
+        start,
+        "report.say(f'{1 / 8}')",
+        "report.table(pd.DataFrame([3 / 8]), 't')",
+    )
+    papermill.execute_notebook(
+        tmp_path / "unrun.ipynb", tmp_path / "same.ipynb", progress_bar=False
+    )
+    executed = (tmp_path / "same.ipynb").read_text()
+    (tmp_path / "prose.ipynb").write_text(executed.replace("0.125", "0.126"))
+    (tmp_path / "table.ipynb").write_text(executed.replace("0.375", "0.376"))
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rfE", "-q"]
+    lines = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True
+    ).stdout.splitlines()
+    failed = {
+        line.split()[1].split(".")[0] for line in lines if line.startswith(("FAILED ", "ERROR "))
+    }
+    assert failed == {"unrun", "prose", "table"}

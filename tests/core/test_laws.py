@@ -1,0 +1,87 @@
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from selinf import IntervalSet, TruncatedNormal
+
+INF = np.inf
+
+
+def exact_tails(law, target):
+    """The masses below and above the estimate, in 120 digits."""
+    with mpmath.workdps(120):
+
+        def mass(low, high):
+            if not low < high:
+                return 0
+            a, b = ((mpmath.mpf(end) - target) / law.std_error for end in (low, high))
+            return mpmath.ncdf(-a) - mpmath.ncdf(-b) if a > 0 else mpmath.ncdf(b) - mpmath.ncdf(a)
+
+        below = sum(mass(low, min(high, law.estimate)) for low, high in law.region)
+        above = sum(mass(max(low, law.estimate), high) for low, high in law.region)
+        return float(below / (below + above)), float(above / (below + above))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("estimate", "intervals"),
+    [
+        (2.2, [(-INF, -2), (2, INF)]),
+        (35.0, [(1, INF)]),
+        (500.01, [(500, 501)]),
+        (2 + 1e-9, [(2, INF)]),
+        (1 + 3e-11, [(1, 1 + 1e-10)]),
+        (0.3, [(-57.0006, -57), (0.29, 0.9)]),
+        (7.9, [(-9, -8.2), (7.7, 8.05), (8.1, 8.4), (30, INF)]),
+    ],
+)
+def test_tails_and_limits_match_high_precision(estimate, intervals, side):
+    law = TruncatedNormal(side * estimate, 1.0, IntervalSet(intervals).affine(side))
+    assert law.p_value() == pytest.approx(2 * min(exact_tails(law, 0)), rel=1e-9, abs=0)
+    low, high = law.conf_int(0.95)
+    assert exact_tails(law, low)[1] == pytest.approx(0.025, rel=1e-8)
+    assert exact_tails(law, high)[0] == pytest.approx(0.025, rel=1e-8)
+
+
+def test_without_truncation_it_is_the_normal_law():
+    law = TruncatedNormal(1.0, 2.0)
+    assert law.conf_int(0.9) == pytest.approx(stats.norm.interval(0.9, 1, 2))
+    assert law.pivot(3) == pytest.approx(stats.norm.cdf(1, 3, 2))
+
+
+def test_the_density_is_scipys_inside_and_zero_outside():
+    law = TruncatedNormal(3.0, 2.0, IntervalSet([(2, 8)]))
+    t = [1, 2.5, 7, 9]
+    assert law.density(t, 1.0) == pytest.approx(stats.truncnorm.pdf(t, 0.5, 3.5, 1, 2))
+
+
+def test_an_estimate_outside_its_region_is_refused():
+    with pytest.raises(ValueError, match="outside its region"):
+        TruncatedNormal(0.0, 1.0, IntervalSet([(1, 2)]))
+
+
+@pytest.mark.parametrize("bad", [[(2, 1)], [(0, np.nan)], [1, 2, 3]])
+def test_malformed_intervals_are_refused(bad):
+    with pytest.raises(ValueError, match="pairs"):
+        IntervalSet(bad)
+
+
+def test_no_gap_is_closed():
+    assert len(IntervalSet([(0, 1), (np.nextafter(1, 2), 2)])) == 2
+
+
+ends = st.integers(-8, 8) | st.sampled_from([-INF, INF])
+unions = st.lists(st.tuples(ends, ends).map(sorted), max_size=5)
+
+
+@settings(derandomize=True, max_examples=150, deadline=None, database=None)
+@given(unions, unions)
+def test_set_operations_agree_with_membership(first, second):
+    a, b = IntervalSet(first), IntervalSet(second)
+    for t in np.arange(-8.5, 9):
+        in_a, in_b = (any(low < t < high for low, high in parts) for parts in (first, second))
+        assert (t in a & b, t in a | b, -t in a.affine(-1)) == (in_a and in_b, in_a or in_b, in_a)
+    assert (np.diff((a | b).bounds.ravel()) > 0).all()

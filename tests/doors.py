@@ -1,0 +1,51 @@
+"""The front doors that the battery in test_front_doors.py is run against. Add a method here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+import selinf
+from selinf.simulation import glm_sample
+
+
+@dataclass(frozen=True)
+class Door:
+    name: str
+    function: Callable
+    data: Callable  # () -> X with a strong first column `a`, and y
+    options: dict
+    selects_nothing: dict  # options that empty the selection
+    impossible: object = "many"  # a response value that must be refused
+    random: bool = True
+    lacks: set = field(default_factory=set)  # properties that make no sense for it
+
+    def __call__(self, X, y, **changes):
+        return self.function(X, y, **({"rng": 1} if self.random else {}) | self.options | changes)
+
+
+def regression(family):
+    def data():
+        X, y, *_ = glm_sample(family, n=150, p=6, slopes=(0.8, -0.5, 0.3), intercept=0, rng=7)
+        return pd.DataFrame(X, columns=list("abcdef")), pd.Series(y, name="outcome")
+
+    return data
+
+
+IMPOSSIBLE = {"gaussian": "many", "logistic": 2.0, "poisson": 0.5, "beta": 1.0}
+
+
+def lasso(family, **options):
+    name = "-".join(["lasso", family, *options])
+    return Door(
+        name, selinf.lasso_inference, regression(family), {"family": family, **options},
+        {"lam": [1e5, 1e6]}, IMPOSSIBLE[family],
+    )  # fmt: skip
+
+
+DOORS = [
+    lasso("gaussian"),
+    lasso("logistic", folds=3),
+    lasso("poisson", covariance="robust"),
+    lasso("beta", lam=[0.3, 0.6, 1.2]),
+]

@@ -1,0 +1,184 @@
+"""One battery of properties, which every front door must have."""
+
+import copy
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from doors import DOORS
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_series_equal
+
+COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
+
+
+def doors(having=None):
+    chosen = [door for door in DOORS if having not in door.lacks]
+    return pytest.mark.parametrize("door", chosen, ids=lambda door: door.name)
+
+
+def involves_a(term):
+    return "a" in str(term).split(":")
+
+
+@doors()
+def test_the_result_has_the_shared_shape(door):
+    result = door(*door.data())
+    assert list(result.table.columns[:5]) == list(result.naive.columns[:5]) == COLUMNS
+    assert len(result.table) and np.isfinite(result.table[COLUMNS].to_numpy()).all()
+    assert result.table["p_value"].between(0, 1).all()
+    assert any("exact" in note or "asymptotic" in note for note in result.notes)
+    assert result.notes[0].startswith("Target")
+    assert " ".join(result.notes[-1].split()[-2:]) in " ".join(result.summary().split())
+    assert_frame_equal(pickle.loads(pickle.dumps(result)).conf_int(0.5), result.conf_int(0.5))
+    ax = plt.subplots()[1]
+    assert result.plot(ax=ax) is ax and ax.has_data()
+
+
+@doors("seed")
+def test_the_same_seed_gives_the_same_answer(door):
+    X, y = door.data()
+    assert_frame_equal(door(X, y, rng=5).table, door(X, y, rng=5).table, check_exact=True)
+    twins = [door(X, y, rng=np.random.default_rng(5)) for _ in range(2)]
+    assert_frame_equal(twins[0].table, twins[1].table, check_exact=True)
+    unseeded = door(X, y, rng=None)
+    assert_frame_equal(door(X, y, rng=unseeded.seed).table, unseeded.table, check_exact=True)
+
+
+@doors()
+def test_inputs_are_untouched(door):
+    X, y = door.data()
+    before = copy.deepcopy((X, y, door.options))
+    door(X, y)
+    assert_frame_equal(X, before[0], check_exact=True)
+    assert_series_equal(y, before[1], check_exact=True)
+    assert door.options == before[2]
+    X, y = X.to_numpy(copy=True), y.to_numpy(copy=True)
+    X.flags.writeable = y.flags.writeable = False
+    door(X, y)
+
+
+@doors("formula")
+def test_a_formula_a_table_and_an_array_agree(door):
+    X, y = door.data()
+    expected = door(X, y).table
+    assert_frame_equal(door("outcome ~ .", X.assign(outcome=y)).table, expected)
+    unnamed = door(X.to_numpy(), y.to_numpy()).table
+    assert_allclose(unnamed[COLUMNS], expected[COLUMNS], rtol=1e-7)
+    assert unnamed.index[0].startswith("x1")
+
+
+@doors("units")
+@pytest.mark.parametrize("factor", [1e-6, 1e5, -1, -250])
+def test_rescaling_a_column_changes_only_units_and_sign(door, factor):
+    X, y = door.data()
+    expected, table = door(X, y).table[COLUMNS], door(X.assign(a=X["a"] * factor), y).table[COLUMNS]
+    rows = [term for term in table.index if involves_a(term)]
+    assert rows
+    table.loc[rows, ["estimate", "conf_low", "conf_high"]] *= factor
+    table.loc[rows, "std_error"] *= abs(factor)
+    table[["conf_low", "conf_high"]] = np.sort(table[["conf_low", "conf_high"]], axis=1)
+    assert_frame_equal(table, expected, rtol=1e-6)
+
+
+@doors()
+def test_levels_nest_and_need_no_new_selection(door):
+    X, y = door.data()
+    result = door(X, y)
+    narrow, middle, wide = (result.conf_int(level) for level in (0.5, 0.9, 0.999))
+    for inner, outer in ((narrow, middle), (middle, wide)):
+        assert (outer.conf_low < inner.conf_low).all() and (inner.conf_high < outer.conf_high).all()
+    assert_frame_equal(door(X, y, level=0.9).table[["conf_low", "conf_high"]], middle)
+    assert_frame_equal(result.conf_int(), result.table[["conf_low", "conf_high"]])
+
+
+@doors()
+def test_the_interval_touches_zero_at_the_level_of_the_p_value(door):
+    result = door(*door.data())
+    moderate = result.table[result.table["p_value"].between(1e-8, 0.999)].iloc[:10]
+    assert len(moderate)
+    for term, row in moderate.iterrows():
+        assert result.conf_int(1 - row.p_value).loc[term].abs().min() < 1e-5 * row.std_error
+    table = result.table
+    assert ((table.p_value < 0.05) == ((table.conf_low > 0) | (table.conf_high < 0))).all()
+
+
+@doors("empty")
+def test_an_empty_selection_prints_and_plots(door):
+    result = door(*door.data(), **door.selects_nothing)
+    assert result.selected == [] and result.table.empty and result.naive.empty
+    assert list(result.table.columns[:5]) == COLUMNS and result.conf_int(0.5).empty
+    assert "No term was selected" in result.summary()
+    assert "No term was selected" in result._repr_html_()
+    assert result.plot().texts[0].get_text() == "No term was selected."
+
+
+def spoiled(column, value):
+    column = column.astype(object if isinstance(value, str) else float)
+    column.iloc[3] = value
+    return column
+
+
+@doors("columns")
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda X: X.assign(b=spoiled(X.b, np.nan)), "`b` has 1 missing value"),
+        (lambda X: X.assign(b=spoiled(X.b, np.inf)), "`b` has 1 infinite value"),
+        (lambda X: X.assign(b=2.5), "`b` is constant"),
+        (lambda X: X.assign(b="same"), "`b` is constant"),
+        (lambda X: X.rename(columns={"b": "a"}), "Duplicate column names: `a`"),
+        (lambda X: X.assign(c=X.a), "`c` is a duplicate of `a`"),
+        (lambda X: X.iloc[1:], "values for .* rows"),
+        (lambda X: X.iloc[::-1], "different row indexes"),
+    ],
+)
+def test_a_bad_column_is_named(door, change, message):
+    X, y = door.data()
+    with pytest.raises(ValueError, match=message):
+        door(change(X), y)
+
+
+@doors()
+def test_a_bad_response_is_named(door):
+    X, y = door.data()
+    for value in (np.nan, np.inf, door.impossible):
+        with pytest.raises(ValueError, match="`outcome`"):
+            door(X, spoiled(y, value))
+
+
+@doors()
+@pytest.mark.parametrize("level", [0, 1, 95, "0.95", np.nan])
+def test_a_bad_level_is_named(door, level):
+    with pytest.raises(ValueError, match="`level`"):
+        door(*door.data(), level=level)
+
+
+@doors()
+def test_rows_are_dropped_only_on_request_and_counted(door):
+    X, y = door.data()
+    result = door(X, spoiled(y, np.nan), missing="drop")
+    assert_frame_equal(result.table, door(X.drop(index=3), y.drop(index=3)).table)
+    assert any(note.startswith(f"Dropped 1 of {len(y):,} rows") for note in result.notes)
+
+
+@doors("formula")
+@pytest.mark.parametrize("name", ["char_freq_$", "<b>", "a b", "=1+1", r"$\broken{$", "1/0", "x`y"])
+def test_a_name_stays_text(door, name):
+    X, y = door.data()
+    table = X.rename(columns={"a": name}).assign(outcome=y)
+    result = door("outcome ~ .", table)
+    assert_allclose(result.table[COLUMNS], door(X, y).table[COLUMNS])
+    assert name in result.table.index[0] and name in result.summary()
+    assert "<b>" not in result._repr_html_()
+    result.plot().figure.canvas.draw()
+
+
+@doors()
+def test_nullable_types_and_a_shuffled_index_change_nothing(door):
+    X, y = door.data()
+    index = pd.Index(np.random.default_rng(0).permutation(len(y)))
+    result = door(X.convert_dtypes().set_axis(index), y.convert_dtypes().set_axis(index))
+    assert_allclose(result.table[COLUMNS], door(X, y).table[COLUMNS], rtol=1e-7)

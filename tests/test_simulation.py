@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal, assert_series_equal
+
+import selinf
+from selinf.simulation import glm_sample, performance, replicate, score
+
+
+def unreliable(rng):
+    if rng.random() < 0.3:
+        raise ArithmeticError("unlucky")
+    X, y, *_ = glm_sample("gaussian", n=60, p=5, rng=rng)
+    return selinf.lasso_inference(X, y, lam=30).table
+
+
+def test_the_number_of_workers_changes_nothing():
+    serial, parallel = (replicate(unreliable, 20, rng=3, n_jobs=n_jobs) for n_jobs in (1, 2))
+    assert_frame_equal(serial.table, parallel.table, check_exact=True)
+    assert_series_equal(serial.failures, parallel.failures)
+
+
+def test_failures_are_counted_shown_and_repeatable():
+    study = replicate(unreliable, 20, rng=3)
+    assert (
+        0 < len(study.failures) < 20 and not study.table.replicate.isin(study.failures.index).any()
+    )
+    assert f"{len(study.failures)} x ArithmeticError: unlucky" in repr(study)
+    with pytest.raises(ArithmeticError):
+        unreliable(study.generator(study.failures.index[0]))
+
+
+def test_a_longer_study_extends_a_shorter_one():
+    def trial(rng):
+        return {"u": rng.random()}
+
+    short = replicate(trial, 5)
+    long = replicate(trial, 9, rng=short.seed)
+    assert_frame_equal(long.table.iloc[:5], short.table)
+    assert long.table["u"].is_unique
+
+
+def test_a_study_with_nothing_to_show_is_an_error():
+    with pytest.raises(ValueError, match=r"Every replicate failed.*ZeroDivisionError"):
+        replicate(lambda rng: 1 / 0, 3)
+    with pytest.raises(ValueError, match="dict or a DataFrame"):
+        replicate(lambda rng: 1.0, 3)
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(True, True), (None, False)])
+def test_progress_is_shown_on_request_and_not_to_a_file(capsys, progress, shown):
+    replicate(lambda rng: {"u": 1}, 4, progress=progress)
+    assert ("4/4" in capsys.readouterr().err) == shown
+
+
+def test_copies_of_an_interval_do_not_shrink_the_monte_carlo_error():
+    def trial(rng):
+        z = np.repeat(rng.normal(), 7)
+        return score(pd.DataFrame({"conf_low": z - 1, "conf_high": z + 1}), 0.0)
+
+    summary = performance(replicate(trial, 200, rng=1).table).iloc[0]
+    assert summary.mc_error == pytest.approx(
+        np.sqrt(summary.coverage * (1 - summary.coverage) / 199)
+    )
+
+
+def test_the_generator_has_the_dispersion_and_correlation_asked_for():
+    X, y, _, mean = glm_sample(
+        "poisson", n=50_000, p=3, intercept=1, slopes=[0.3], dispersion=3, correlation=0.5, rng=1
+    )
+    assert np.mean((y - mean) ** 2 / mean) == pytest.approx(3, rel=0.05)
+    assert np.corrcoef(X.T)[0] == pytest.approx([1, 0.5, 0.25], abs=0.02)
