@@ -6,6 +6,7 @@ FOLDER holds the packages named in README.md, unpacked in any layout. Needs pyre
 """
 
 import hashlib
+import math
 import sys
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import pyreadr
 SHA256 = {
     "spam.rda": "09281b38bc7b064f63616d9056091f924f59e38aa9fd07dd3bc1af0cba9613d3",
     "Medicaid1986.rda": "1d9fe8809db452dd8e0942c153fc84e1b2e210d07fe9d3ce008fb9877a908e94",
+    "Prostate.rda": "711cea09ccf087a57d37ec78d751e4876d62426a84c240042f0536ca53935e42",
     "student_por_new.csv": "9b28eca5795ae9feeb72eb73b837680ad579c7d991c03014b09c2234d0e1d60d",
 }
 
@@ -48,7 +50,13 @@ def students(folder: Path) -> pd.DataFrame:
     return pd.read_csv(find(folder, "student_por_new.csv")).drop(columns="class")
 
 
+def prostate(folder: Path) -> pd.DataFrame:
+    table = r_table(folder, "Prostate").reset_index(drop=True)
+    table.loc[31, "lweight"] = math.log(44.9)  # the package has a weight of 449 g
+    return table
+
+
 if __name__ == "__main__":
-    for build in (spam, medicaid, students):
+    for build in (spam, medicaid, students, prostate):
         target = Path(__file__).with_name(f"{build.__name__}.csv")
         build(Path(sys.argv[1])).to_csv(target, index=False, float_format="%.10g")

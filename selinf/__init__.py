@@ -1,8 +1,9 @@
 """Valid p-values and confidence intervals after the data chose the model."""
 
-from selinf import datasets, lasso, plots, simulation
+from selinf import boosting, datasets, lasso, plots, simulation
+from selinf.boosting import boosting_inference
 from selinf.core.intervals import IntervalSet
-from selinf.core.laws import TruncatedNormal
+from selinf.core.laws import TruncatedChi, TruncatedNormal
 from selinf.core.result import Result
 from selinf.core.tables import compare
 from selinf.datasets import read_table
@@ -13,7 +14,10 @@ __version__ = "0.1.0"
 __all__ = [
     "IntervalSet",
     "Result",
+    "TruncatedChi",
     "TruncatedNormal",
+    "boosting",
+    "boosting_inference",
     "compare",
     "datasets",
     "lasso",

@@ -43,9 +43,26 @@ def lasso(family, **options):
     )  # fmt: skip
 
 
+def boosting(**options):
+    never_stable = selinf.boosting.Stability(q=1, threshold=1, pairs=50)
+    return Door(
+        "-".join(["boosting", *options]),
+        selinf.boosting_inference,
+        regression("gaussian"),
+        {"mstop": 40, **options},
+        {
+            "folds": None,
+            "stop": never_stable,
+            "learners": [selinf.boosting.Linear(c) for c in "def"],
+        },
+    )
+
+
 DOORS = [
     lasso("gaussian"),
     lasso("logistic", folds=3),
     lasso("poisson", covariance="robust"),
     lasso("beta", lam=[0.3, 0.6, 1.2]),
+    boosting(folds=3),
+    boosting(method="sampling", draws=300),
 ]

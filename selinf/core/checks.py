@@ -66,6 +66,19 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def chosen_names(returned: Any, known: Sequence[str]) -> list[str]:
+    """What a user's `select` returned, checked and in the order of the columns."""
+    if not isinstance(returned, Iterable):
+        raise ValueError(f"`select` must return names of columns, not {returned!r}.")
+    names = {returned} if isinstance(returned, str) else set(returned)
+    for name in sorted(names.difference(known), key=str):
+        raise ValueError(
+            f"`select` returned `{name}`, which is not the name of a column. "
+            + suggestion(name, known)
+        )
+    return [name for name in known if name in names]
+
+
 def resolve_seed(rng: Seed) -> int:
     """The integer that, passed as `rng`, repeats a call's random draws."""
     if rng is None or isinstance(rng, np.random.Generator):

@@ -13,9 +13,13 @@ from selinf.core.checks import counted
 _IDENTIFIER_LEVELS = 20
 
 
+def is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
 def typed(column: pd.Series, name: str) -> pd.Series:
     """The column, which has no missing values, as finite floats or as its observed categories."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if is_categorical(column):
         return column.cat.remove_unused_categories()
     kind = column.dtype.kind if types.is_numeric_dtype(column) else types.infer_dtype(column)
     if kind in {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}:
@@ -58,7 +62,7 @@ def _refuse_numbers_as_text(text: pd.Series, name: str) -> None:
 
 def check_feature(column: pd.Series, name: str) -> None:
     """Refuse a typed column that cannot explain a response."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if is_categorical(column):
         levels = len(column.cat.categories)
         constant = levels == 1
         if levels >= min(_IDENTIFIER_LEVELS, len(column)) and levels > len(column) / 2:

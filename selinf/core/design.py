@@ -8,6 +8,7 @@ from scipy.linalg import lapack, solve
 
 from selinf.core.arrays import Floats
 from selinf.core.checks import listing
+from selinf.core.columns import is_categorical
 
 # A column is redundant when the others leave less than this share of its variance unexplained.
 _REDUNDANT = 1e-11
@@ -28,7 +29,7 @@ def dummy_code(features: pd.DataFrame) -> tuple[Floats, list[str]]:
     names: list[str] = []
     blocks = []
     for name, column in features.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if is_categorical(column):
             levels = column.cat.categories
             names += [f"{name}[{level}]" for level in levels[1:]]
             blocks.append(np.arange(1, len(levels))[:, None] == column.cat.codes.to_numpy())
@@ -56,6 +57,7 @@ def build_design(features: pd.DataFrame) -> Design:
 
 
 def _refuse_duplicates(matrix: Floats, names: list[str]) -> None:
+    """Name two standardised columns that are equal up to sign."""
     # Copies have the same projection on any vector, so only near neighbours need comparing.
     n = len(matrix)
     probe = np.abs(np.random.default_rng(0).standard_normal(n) @ matrix) / n

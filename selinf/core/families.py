@@ -6,6 +6,7 @@ from scipy.special import betaln, digamma, expit, logit
 
 from selinf.core.arrays import Floats, Mask
 from selinf.core.checks import check_choice, counted, listing
+from selinf.core.columns import is_categorical
 
 
 class Family:
@@ -20,7 +21,7 @@ class Family:
 
     def response(self, column: pd.Series) -> tuple[Floats, list[str]]:
         """The response as numbers, with a note if it had to be coded."""
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if is_categorical(column):
             raise ValueError(
                 f"The response `{column.name}` holds labels, but the {self.name} family needs "
                 'numbers; for two classes use family="logistic".'
@@ -67,7 +68,7 @@ class Logistic(Family):
     unit = "the log odds"
 
     def response(self, column: pd.Series) -> tuple[Floats, list[str]]:
-        if not isinstance(column.dtype, pd.CategoricalDtype):
+        if not is_categorical(column):
             return super().response(column)
         levels = column.cat.categories
         if len(levels) > 2:

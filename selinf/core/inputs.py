@@ -9,7 +9,7 @@ import pandas as pd
 
 from selinf.core.arrays import Floats, Mask
 from selinf.core.checks import check_choice, counted, listing, suggestion
-from selinf.core.columns import check_feature, typed
+from selinf.core.columns import check_feature, is_categorical, typed
 from selinf.core.formula import ModelFormula
 
 
@@ -28,7 +28,7 @@ class Inputs:
         if argument not in self.per_row:
             return None
         column = typed(self.per_row[argument], argument)
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        if is_categorical(column):
             raise ValueError(f"`{argument}` must be numeric, but it holds labels.")
         return column.to_numpy()
 

@@ -1,17 +1,20 @@
 """The conditional law of one estimate, from which its p-value and intervals follow."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, logit
+from scipy.special import expit, logit, xlog1py
 
 from selinf.core.arrays import Floats
-from selinf.core.checks import check_fraction, check_positive
+from selinf.core.checks import check_count, check_fraction, check_positive
 from selinf.core.intervals import WHOLE_LINE, IntervalSet
-from selinf.core.normal_mass import log_mass, log_odds_above, mean_with_log_odds
+from selinf.core.masses import log_mass, log_odds_above
+
+_HALF_LINE = IntervalSet([(0, np.inf)])
 
 
 class Law(ABC):
@@ -22,29 +25,85 @@ class Law(ABC):
 
     estimate: float
     std_error: float
+    df: int | None  # of a magnitude, whose tests are one-sided; None for a signed estimate
 
     @abstractmethod
-    def _log_odds_above(self, target: float) -> float: ...
+    def _log_odds_above(self, mean: float) -> float:
+        """For a target `mean` standard errors above the estimate; it increases with `mean`."""
 
-    @abstractmethod
-    def _target_with_log_odds(self, log_odds: float) -> float: ...
+    def _standardise(self, target: float) -> float:
+        return (target - self.estimate) / self.std_error
 
     def pivot(self, target: float) -> float:
         """The chance of an estimate below the observed one: uniform at the true target."""
-        return float(expit(-self._log_odds_above(target)))
+        return float(expit(-self._log_odds_above(self._standardise(target))))
 
     def p_value(self, null: float = 0.0) -> float:
-        """Twice the smaller tail, if the target is `null`."""
-        return float(2 * expit(-abs(self._log_odds_above(null))))
+        """Twice the smaller tail if the target is `null`; for a magnitude, the upper tail."""
+        log_odds = self._log_odds_above(self._standardise(null))
+        return float(expit(log_odds) if self.df else 2 * expit(-abs(log_odds)))
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
         """The targets that a test at ``1 - level`` does not reject."""
-        tail = float(logit((1 - check_fraction("level", level)) / 2))
-        return self._target_with_log_odds(tail), self._target_with_log_odds(-tail)
+        alpha = 1 - check_fraction("level", level)
+        if self.df:
+            return (self._target(logit(alpha)) if self.p_value() < alpha else 0.0), np.inf
+        return self._target(logit(alpha / 2)), self._target(-logit(alpha / 2))
+
+    def _target(self, log_odds: float) -> float:
+        from scipy.optimize import brentq
+
+        def excess(mean: float) -> float:
+            return self._log_odds_above(mean) - log_odds
+
+        # An estimate near an edge has a remote limit, so the bracket grows as long as it must.
+        side = 1.0 if excess(0.0) < 0 else -1.0
+        near, far = 0.0, 2 * side
+        while side * excess(far) < 0:
+            near, far = far, 4 * far
+            if abs(far) > 1e150:  # its square would overflow
+                return side * np.inf
+        return float(self.estimate + self.std_error * brentq(excess, near, far, rtol=1e-14))
+
+
+class _Truncated(Law):
+    region: IntervalSet
+    _support: ClassVar[IntervalSet]
+
+    def __post_init__(self) -> None:
+        check_positive("std_error", self.std_error)
+        if not np.isfinite(self.estimate) or self.estimate not in self.region:
+            raise ValueError(f"The estimate {self.estimate} is outside its region {self.region}.")
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        return (self.region.bounds - self.estimate) / self.std_error
+
+    @cached_property
+    def _shape(self) -> tuple[float, float]:
+        return (self.df - 1.0, self.estimate / self.std_error) if self.df else (0.0, 1.0)
+
+    def _log_odds_above(self, mean: float) -> float:
+        return log_odds_above(self._bounds, mean, *self._shape)
+
+    def untruncated(self) -> Self:
+        """The law that ignores selection."""
+        return replace(self, region=self._support)  # type: ignore[type-var]
+
+    def density(self, t: ArrayLike, target: float = 0.0) -> Floats:
+        """The density of the estimate at `t`, which is 0 outside the region."""
+        x = (np.asarray(t, dtype=float) - self.estimate) / self.std_error
+        mean, (power, observed) = self._standardise(target), self._shape
+        total = np.logaddexp.reduce(
+            [log_mass(a, b, mean, power, observed) for a, b in self._bounds]
+        )
+        inside = np.searchsorted(self._bounds.ravel(), x) % 2 == 1
+        log = x * (mean - x / 2) + xlog1py(power, np.maximum(x / observed, -1)) - total
+        return np.exp(np.where(inside, log, -np.inf)) / self.std_error
 
 
 @dataclass(frozen=True)
-class TruncatedNormal(Law):
+class TruncatedNormal(_Truncated):
     """A normal estimate that is only reported when it falls in a region.
 
     Parameters
@@ -69,30 +128,44 @@ class TruncatedNormal(Law):
     estimate: float
     std_error: float
     region: IntervalSet = WHOLE_LINE
+    df = None
+    _support = WHOLE_LINE
+
+
+@dataclass(frozen=True)
+class TruncatedChi(_Truncated):
+    """The length of a projection of the response, given its direction and a selection.
+
+    Its density is proportional to ``t**(df - 1) * exp(-(t - target)**2 / (2 * std_error**2))``.
+    The target is the mean's component in the observed direction. That is at most the length of
+    the projected mean, so a lower bound for the one is a lower bound for the other.
+
+    Parameters
+    ----------
+    estimate : float
+        The observed length, inside `region`.
+    std_error : float
+        The standard deviation of the noise.
+    df : int
+        The dimension of the projection.
+    region : IntervalSet, optional
+        The lengths that would have been reported. By default, all.
+
+    Examples
+    --------
+    >>> from selinf import TruncatedChi
+    >>> round(TruncatedChi(7.815**0.5, 1, df=3).p_value(), 3)
+    0.05
+    """
+
+    estimate: float
+    std_error: float
+    df: int
+    region: IntervalSet = _HALF_LINE
+    _support = _HALF_LINE
 
     def __post_init__(self) -> None:
-        check_positive("std_error", self.std_error)
-        if not np.isfinite(self.estimate) or self.estimate not in self.region:
-            raise ValueError(f"The estimate {self.estimate} is outside its region {self.region}.")
-
-    @cached_property
-    def _bounds(self) -> Floats:
-        return (self.region.bounds - self.estimate) / self.std_error
-
-    def _log_odds_above(self, target: float) -> float:
-        return log_odds_above(self._bounds, (target - self.estimate) / self.std_error)
-
-    def _target_with_log_odds(self, log_odds: float) -> float:
-        return float(self.estimate + self.std_error * mean_with_log_odds(self._bounds, log_odds))
-
-    def untruncated(self) -> "TruncatedNormal":
-        """The law that ignores selection."""
-        return TruncatedNormal(self.estimate, self.std_error)
-
-    def density(self, t: ArrayLike, target: float = 0.0) -> Floats:
-        """The density of the estimate at `t`, which is 0 outside the region."""
-        x = (np.asarray(t, dtype=float) - self.estimate) / self.std_error
-        mean = (target - self.estimate) / self.std_error
-        total = np.logaddexp.reduce([log_mass(low, high, mean) for low, high in self._bounds])
-        inside = np.searchsorted(self._bounds.ravel(), x) % 2 == 1
-        return np.exp(np.where(inside, x * (mean - x / 2) - total, -np.inf)) / self.std_error
+        check_count("df", self.df)
+        check_positive("estimate", self.estimate)
+        object.__setattr__(self, "region", self.region & _HALF_LINE)
+        super().__post_init__()

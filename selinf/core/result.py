@@ -14,7 +14,7 @@ import pandas as pd
 from selinf.core.checks import check_fraction, suggestion
 from selinf.core.intervals import IntervalSet
 from selinf.core.laws import Law
-from selinf.core.tables import formatted, term_table
+from selinf.core.tables import formatted, law_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,11 +123,7 @@ class ConditionalResult(Result):
     laws: Mapping[str, Law]
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        rows = [
-            (law.estimate, law.std_error, law.p_value(), *law.conf_int(level))
-            for law in self.laws.values()
-        ]
-        return term_table(list(self.laws), rows)
+        return law_table(self.laws, level)
 
     @property
     def regions(self) -> dict[str, IntervalSet]:
@@ -140,4 +136,6 @@ class ConditionalResult(Result):
 
         if term not in self.laws:
             raise ValueError(f"`{term}` is not a selected term. {suggestion(term, self.laws)}")
+        if term not in self.regions:
+            raise ValueError(f"`{term}` was sampled, so it has draws and no region to draw.")
         return truncated_law(self.laws[term], ax=ax, target=target, name=term)

@@ -7,12 +7,21 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
+from selinf.core.laws import Law
+
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
 
 
 def term_table(terms: Sequence[str], rows: ArrayLike) -> pd.DataFrame:
     values = np.asarray(rows, dtype=float).reshape(len(terms), len(COLUMNS))
     return pd.DataFrame(values, index=pd.Index(terms, name="term", dtype=str), columns=COLUMNS)
+
+
+def law_table(laws: Mapping[str, Law], level: float) -> pd.DataFrame:
+    rows = [
+        (law.estimate, law.std_error, law.p_value(), *law.conf_int(level)) for law in laws.values()
+    ]
+    return term_table(list(laws), rows)
 
 
 def wald_table(

@@ -1,6 +1,6 @@
 """The case studies' tables, and a reader for your own."""
 
 from selinf.datasets.reader import read_table
-from selinf.datasets.studies import medicaid, spam, students
+from selinf.datasets.studies import medicaid, prostate, spam, students
 
-__all__ = ["medicaid", "read_table", "spam", "students"]
+__all__ = ["medicaid", "prostate", "read_table", "spam", "students"]

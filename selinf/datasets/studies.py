@@ -67,3 +67,21 @@ def students(*, paper: bool = False) -> pd.DataFrame:
     ['G1', 'G2']
     """
     return read_table(paper_files.STUDENTS.fetch()) if paper else _bundled("students")
+
+
+def prostate() -> pd.DataFrame:
+    """Prostate-specific antigen in 97 men before surgery (Stamey and others, 1989).
+
+    Returns
+    -------
+    DataFrame
+        Eight clinical measures, and ``lpsa``, the log of the antigen's level. The weight in
+        the 32nd row, mistyped in many copies, is corrected.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> round(float(selinf.datasets.prostate().loc[31, "lweight"]), 4)
+    3.8044
+    """
+    return _bundled("prostate")

@@ -11,11 +11,8 @@ from selinf.core.arrays import Floats
 from selinf.core.checks import check_choice, check_positive
 from selinf.core.families import Beta, Family
 from selinf.core.glm import GLMFit
+from selinf.core.subspaces import LEAST_DF, check_noise, estimate_note
 from selinf.lasso.pseudo import PseudoData
-
-# With fewer residual degrees of freedom, an estimate cannot stand in for a known scale.
-_LEAST_DF = 10
-_COMFORTABLE_DF = 50
 
 
 @dataclass(frozen=True)
@@ -87,20 +84,17 @@ def estimate_noise(
     estimated = options.dispersion == "estimate" or (
         family.name == "gaussian" and not options.sigma
     )
-    if (estimated or robust) and (wide or df < _LEAST_DF):
+    if (estimated or robust) and (wide or df < LEAST_DF):
         way_out = "give `sigma`" if family.name == "gaussian" else "give `dispersion` as a number"
         raise ValueError(
-            f"{n} rows and {p} columns leave fewer than {_LEAST_DF} degrees of freedom to estimate "
+            f"{n} rows and {p} columns leave fewer than {LEAST_DF} degrees of freedom to estimate "
             "the noise; " + ('drop covariance="robust"' if robust else way_out) + ", or use fewer "
             "columns."
         )
 
     pearson = float(errors @ errors / max(df, 1))
-    if estimated and np.sqrt(pearson) <= 1e-12 * np.abs(y).max():
-        raise ValueError(
-            "The columns fit the response exactly, so it has no noise to measure; "
-            "leave out any column that was computed from it."
-        )
+    if estimated:
+        check_noise(np.sqrt(pearson), y)
     variance, notes = _scale(options, family, fit, pearson if estimated else None, df)
     if family.name == "poisson" and options.dispersion is None and not (robust or wide):
         notes += _overdispersion(pearson, df)
@@ -155,13 +149,7 @@ def _scale(
         what = f"The dispersion, {estimate:.3g},"
         if family.name == "gaussian":
             what = f"Sigma, {np.sqrt(estimate):.4g},"
-        notes = [f"{what} is estimated from the full model's residuals ({df} degrees of freedom)."]
-        if df < _COMFORTABLE_DF:
-            notes.append(
-                "Doubt: that estimate is treated as known, which with so few degrees of freedom "
-                "makes the intervals somewhat too short."
-            )
-        return estimate, notes
+        return estimate, [estimate_note(what, df)]
     if options.sigma:
         return options.sigma**2, [f"Sigma, {options.sigma:.4g}, was given."]
     if isinstance(options.dispersion, float):

@@ -1,8 +1,17 @@
 """Figures in one style. Matplotlib is imported when the first is drawn."""
 
 from selinf.plots.calibration import pivots, rates
-from selinf.plots.intervals import forest
+from selinf.plots.intervals import band, forest
 from selinf.plots.selection import truncated_law, tuning_curve
 from selinf.plots.style import colour, use_style
 
-__all__ = ["colour", "forest", "pivots", "rates", "truncated_law", "tuning_curve", "use_style"]
+__all__ = [
+    "band",
+    "colour",
+    "forest",
+    "pivots",
+    "rates",
+    "truncated_law",
+    "tuning_curve",
+    "use_style",
+]

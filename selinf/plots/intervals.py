@@ -1,4 +1,4 @@
-"""Forest plots."""
+"""Intervals: term by term, or along a curve."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from selinf.plots.style import GREY, axes_or_new, literal, looks, say_empty
+from selinf.plots.style import BLUE, GREY, axes_or_new, literal, looks, say_empty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,3 +91,36 @@ def _limits(intervals: pd.DataFrame) -> tuple[float, float]:
     high = min(values[:, 2].max(initial=high), high + reach)
     margin = 0.04 * (high - low) or 1.0
     return low - margin, high + margin
+
+
+def band(table: pd.DataFrame, *, ax: "Axes | None" = None, colour: str = BLUE) -> "Axes":
+    """Draw a curve with its pointwise intervals, and its uniform band if it has one.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Indexed by the horizontal position, with ``estimate``, ``conf_low`` and ``conf_high``,
+        and perhaps ``band_low`` and ``band_high``.
+    ax : Axes, optional
+        Where to draw.
+    colour : str
+        The colour of the curve.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import pandas as pd, selinf
+    >>> table = pd.DataFrame({"estimate": [0, 1], "conf_low": [-1, 0], "conf_high": [1, 2]})
+    >>> ax = selinf.plots.band(table)
+    """
+    ax, table = axes_or_new(ax), table.sort_index()
+    for prefix, opacity, label in (("band", 0.2, "uniform band"), ("conf", 0.35, "pointwise")):
+        if f"{prefix}_low" in table:
+            low, high = table[f"{prefix}_low"], table[f"{prefix}_high"]
+            ax.fill_between(table.index, low, high, color=colour, alpha=opacity, lw=0, label=label)
+    ax.plot(table.index, table["estimate"], color=colour, lw=1.3, label="estimate")
+    ax.set_xlabel(literal(table.index.name or ""))
+    return ax

@@ -12,13 +12,18 @@ if TYPE_CHECKING:
 
 
 def truncated_law(
-    law: Any, *, ax: "Axes | None" = None, target: float = 0.0, name: str | None = None
+    law: Any,
+    *,
+    ax: "Axes | None" = None,
+    target: float = 0.0,
+    name: str | None = None,
+    limits: tuple[float, float] | None = None,
 ) -> "Axes":
     """Draw an estimate's density given the selection, with and without the truncation.
 
     Parameters
     ----------
-    law : TruncatedNormal
+    law : TruncatedNormal or TruncatedChi
         One of a result's `laws`.
     ax : Axes, optional
         Where to draw.
@@ -26,6 +31,8 @@ def truncated_law(
         The true value to assume.
     name : str, optional
         The term, for the axis label.
+    limits : (float, float), optional
+        The range of the axis.
 
     Returns
     -------
@@ -39,7 +46,10 @@ def truncated_law(
     """
     ax = axes_or_new(ax, (7, 3.2))
     left = min(target - 3.5 * law.std_error, law.estimate - 1.5 * law.std_error)
-    right = max(target + 3.5 * law.std_error, law.estimate + 1.5 * law.std_error)
+    right = max(
+        target + (3.5 + (law.df or 0) ** 0.5) * law.std_error, law.estimate + 1.5 * law.std_error
+    )
+    left, right = limits or (max(left, 0) if law.df else left, right)
     t = np.linspace(left, right, 600)
     free = law.untruncated().density(t, target)
     ax.plot(t, free, color=VERMILION, ls="--", lw=1.2, label="ignoring selection")
@@ -50,7 +60,7 @@ def truncated_law(
             t = low + (high - low) * np.linspace(1e-6, 1 - 1e-6, 200)
             density = law.density(t, target)
             ax.fill_between(t, density, color=BLUE, alpha=0.55, lw=0, label=labels.pop("law", None))
-            ax.axvspan(low, high, color=BLUE, alpha=0.08, lw=0, label=labels.pop("region", None))
+            ax.axvspan(low, high, color=BLUE, alpha=0.1, lw=0, label=labels.pop("region", None))
     ax.axvline(law.estimate, color=INK, lw=1.2, label="observed")
     ax.set_xlabel(f"estimate{'' if name is None else f' for {literal(name)}'}")
     ax.set(xlim=(left, right), ylabel=f"density if the truth is {target:.3g}")

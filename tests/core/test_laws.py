@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
-from selinf import IntervalSet, TruncatedNormal
+from selinf import IntervalSet, TruncatedChi, TruncatedNormal
 
 INF = np.inf
 
@@ -85,3 +85,28 @@ def test_set_operations_agree_with_membership(first, second):
         in_a, in_b = (any(low < t < high for low, high in parts) for parts in (first, second))
         assert (t in a & b, t in a | b, -t in a.affine(-1)) == (in_a and in_b, in_a or in_b, in_a)
     assert (np.diff((a | b).bounds.ravel()) > 0).all()
+
+
+@pytest.mark.parametrize("df", [1, 2, 3, 14, 200])
+@pytest.mark.parametrize("target", [-30, 0, 2.5, 40])
+def test_the_truncated_chi_matches_quadrature(df, target):
+    law = TruncatedChi(6.0, 2.0, df, IntervalSet([(0, 1), (5.9, 9), (30, INF)]))
+    with mpmath.workdps(30):
+
+        def mass(low, high):
+            return mpmath.quad(
+                lambda t: t ** (df - 1) * mpmath.exp(-((t - target) ** 2) / 8),
+                np.linspace(low, high, 20),
+                method="gauss-legendre",
+            )
+
+        odds = float(mpmath.log((mass(6, 9) + mass(30, 90)) / (mass(0, 1) + mass(5.9, 6))))
+    assert law.p_value(target) == pytest.approx(special.expit(odds), rel=1e-8, abs=0)
+    assert law.pivot(target) == pytest.approx(special.expit(-odds), rel=1e-8, abs=0)
+
+
+def test_without_truncation_it_is_the_chi_law():
+    law = TruncatedChi(30.0, 1.0, 5)
+    assert law.p_value() == pytest.approx(stats.chi.sf(30, 5), rel=1e-10, abs=0)
+    assert law.density([-1, 0.5, 3]) == pytest.approx(stats.chi.pdf([-1, 0.5, 3], 5))
+    assert law.pivot(law.conf_int(0.9)[0]) == pytest.approx(0.9)

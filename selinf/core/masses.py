@@ -1,4 +1,4 @@
-"""Compiled Gaussian masses that stay accurate however remote the mean is.
+"""Compiled masses of normal and chi laws that stay accurate however remote the mean is.
 
 Positions are in standard errors from the observed value. Masses are divided by the density
 there: the factor cancels from every ratio, and with it goes the term mean**2 / 2 that would
@@ -28,7 +28,7 @@ def _mills(x: float) -> float:
 
 
 @njit(cache=True)
-def log_mass(low: float, high: float, mean: float) -> float:
+def _log_normal_mass(low: float, high: float, mean: float) -> float:
     """The log of the integral of exp(x * mean - x**2 / 2) from low to high."""
     if high <= mean:
         low, high, mean = -high, -low, -mean
@@ -50,31 +50,39 @@ def log_mass(low: float, high: float, mean: float) -> float:
 
 
 @njit(cache=True)
-def log_odds_above(bounds: Floats, mean: float) -> float:
+def log_mass(low: float, high: float, mean: float, power: float, observed: float) -> float:
+    """As the normal mass, with the chi law's factor (1 + x / observed) ** power."""
+    if power == 0:
+        return _log_normal_mass(low, high, mean)
+    # The integrand is log-concave, so panels spread from its peak until it has died away.
+    centre = mean + observed
+    root = math.sqrt(centre * centre + 4 * power)
+    mode = (centre + root) / 2 if centre > 0 else 2 * power / (root - centre)
+    peak = min(max(mode, low + observed), high + observed)
+    x = min(max(mode - observed, low), high)
+    total = 0.0
+    for way, room in ((-1.0, min(x - low, peak)), (1.0, high - x)):
+        gone = fall = 0.0
+        while gone < room and fall > -45:
+            t = peak + way * gone
+            scale = math.sqrt(1 + power / t**2) + abs(power / t - t + centre) / 3
+            width = min(1 / scale, room - gone)
+            for i in range(len(_NODES)):
+                h = way * (gone + width * (1 + _NODES[i]) / 2)
+                fall = power * math.log1p(h / peak) + h * (mean - x - h / 2)
+                total += _WEIGHTS[i] * width / 2 * math.exp(fall)
+            gone = room if width == room - gone or t + way * width < 1e-12 * peak else gone + width
+    return power * math.log(peak / observed) + x * (mean - x / 2) + math.log(total)
+
+
+@njit(cache=True)
+def log_odds_above(bounds: Floats, mean: float, power: float, observed: float) -> float:
     """log(mass above 0 / mass below 0) within the intervals; it increases with the mean."""
     below = above = -math.inf
     for i in range(len(bounds)):
         low, high = bounds[i, 0], bounds[i, 1]
         if low < min(high, 0.0):
-            below = np.logaddexp(below, log_mass(low, min(high, 0.0), mean))
+            below = np.logaddexp(below, log_mass(low, min(high, 0.0), mean, power, observed))
         if high > max(low, 0.0):
-            above = np.logaddexp(above, log_mass(max(low, 0.0), high, mean))
+            above = np.logaddexp(above, log_mass(max(low, 0.0), high, mean, power, observed))
     return above - below
-
-
-@njit(cache=True)
-def mean_with_log_odds(bounds: Floats, target: float) -> float:
-    """Invert `log_odds_above`, growing the bracket for as long as it takes."""
-    side = 1.0 if log_odds_above(bounds, 0.0) < target else -1.0
-    near, far = 0.0, side
-    while side * (log_odds_above(bounds, far) - target) < 0:
-        near, far = far, 2 * far
-        if abs(far) > 1e150:  # its square would overflow
-            return side * math.inf
-    for _ in range(48):
-        middle = (near + far) / 2
-        if side * (log_odds_above(bounds, middle) - target) < 0:
-            near = middle
-        else:
-            far = middle
-    return (near + far) / 2
