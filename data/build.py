@@ -12,11 +12,15 @@ from pathlib import Path
 
 import pandas as pd
 import pyreadr
+from astropy.io import fits
 
 SHA256 = {
     "spam.rda": "09281b38bc7b064f63616d9056091f924f59e38aa9fd07dd3bc1af0cba9613d3",
     "Medicaid1986.rda": "1d9fe8809db452dd8e0942c153fc84e1b2e210d07fe9d3ce008fb9877a908e94",
     "Prostate.rda": "711cea09ccf087a57d37ec78d751e4876d62426a84c240042f0536ca53935e42",
+    "8222-57431-0561.fits": "da93533edb652ca23a95ba64805086320d6cefdc1d69960a71802ee410cde8c1",
+    "NGC3522_SDSS_DR18.fits": "f8ae8b105183728fc2d07d4e3ea3094306971f0fea33b8efe00088882841b958",
+    "spec-3586-55181-0500.fits": "40be4dfeeaf3c13026c4bc44ef5967ec16ce4259353488a7843fa2afd51e416c",
     "student_por_new.csv": "9b28eca5795ae9feeb72eb73b837680ad579c7d991c03014b09c2234d0e1d60d",
 }
 
@@ -56,7 +60,18 @@ def prostate(folder: Path) -> pd.DataFrame:
     return table
 
 
+def spectrum(folder: Path, name: str) -> pd.DataFrame:
+    rows = fits.getdata(find(folder, name), 1)
+    loglam, flux, ivar = (rows[column].astype(float) for column in ("loglam", "flux", "ivar"))
+    table = pd.DataFrame({"wavelength": 10**loglam, "flux": flux, "ivar": ivar})
+    return table.map(lambda value: float(f"{value:.7g}"))  # the files hold single precision
+
+
 if __name__ == "__main__":
-    for build in (spam, medicaid, students, prostate):
-        target = Path(__file__).with_name(f"{build.__name__}.csv")
-        build(Path(sys.argv[1])).to_csv(target, index=False, float_format="%.10g")
+    source = Path(sys.argv[1])
+    tables = {build.__name__: build(source) for build in (spam, medicaid, students, prostate)}
+    tables["quasar"] = spectrum(source, "8222-57431-0561.fits")
+    tables["galaxy"] = spectrum(source, "NGC3522_SDSS_DR18.fits")
+    tables["star"] = spectrum(source, "spec-3586-55181-0500.fits")
+    for name, table in tables.items():
+        table.to_csv(Path(__file__).with_name(f"{name}.csv"), index=False, float_format="%.10g")

@@ -1,13 +1,15 @@
 """Valid p-values and confidence intervals after the data chose the model."""
 
-from selinf import boosting, datasets, lasso, plots, simulation
+from selinf import boosting, datasets, fission, lasso, plots, simulation, trend
 from selinf.boosting import boosting_inference
 from selinf.core.intervals import IntervalSet
 from selinf.core.laws import TruncatedChi, TruncatedNormal
 from selinf.core.result import Result
 from selinf.core.tables import compare
 from selinf.datasets import read_table
+from selinf.fission import fission_inference
 from selinf.lasso import lasso_inference
+from selinf.trend import trend_inference
 
 __version__ = "0.1.0"
 
@@ -20,9 +22,13 @@ __all__ = [
     "boosting_inference",
     "compare",
     "datasets",
+    "fission",
+    "fission_inference",
     "lasso",
     "lasso_inference",
     "plots",
     "read_table",
     "simulation",
+    "trend",
+    "trend_inference",
 ]

@@ -1,7 +1,7 @@
 """The front doors that the battery in test_front_doors.py is run against. Add a method here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -58,11 +58,42 @@ def boosting(**options):
     )
 
 
+def strongest(X, f):
+    return X.corrwith(f).abs().nlargest(4).index
+
+
+def fission(family):
+    return Door(
+        f"fission-{family}",
+        selinf.fission_inference,
+        regression(family),
+        {"family": family, "select": strongest},
+        {"select": lambda X, f: []},
+        IMPOSSIBLE[family],
+    )
+
+
+def series():
+    x, y, *_ = selinf.simulation.trend_sample(n=80, sigma=1, rng=7)
+    return pd.DataFrame({"a": x}), pd.Series(y - y.mean(), name="outcome")
+
+
 DOORS = [
     lasso("gaussian"),
     lasso("logistic", folds=3),
     lasso("poisson", covariance="robust"),
     lasso("beta", lam=[0.3, 0.6, 1.2]),
+    replace(fission("gaussian"), options={"share": 0.8}),
+    fission("logistic"),
+    fission("poisson"),
+    Door(
+        "trend",
+        selinf.trend_inference,
+        series,
+        {},
+        {},
+        lacks={"formula", "units", "empty", "columns"},
+    ),
     boosting(folds=3),
     boosting(method="sampling", draws=300),
 ]

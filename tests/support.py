@@ -55,3 +55,10 @@ def probes(region, estimate, std_error, step=1e-5, most=40):
     near = np.concatenate([edges - margin, edges + margin, (edges[1:] + edges[:-1]) / 2])
     spread = np.concatenate([4 * rng.standard_normal(most // 2), [-300, -40, 40, 300]])
     return np.concatenate([rng.permutation(near)[:most], estimate + std_error * spread])
+
+
+def difference_matrix(x, degree):
+    D = np.diff(np.eye(len(x)), axis=0)
+    for d in range(1, degree + 1):
+        D = np.diff(D * (d / (x[d:] - x[:-d]))[:, None], axis=0)
+    return D

@@ -11,7 +11,10 @@ from selinf.core.files import shipped
 from selinf.datasets import paper_files
 from selinf.datasets.paper_files import PaperFile
 
-_PAPER_FILES = {"03_student_beta": [paper_files.STUDENTS]}
+_PAPER_FILES = {
+    "03_student_beta": [paper_files.STUDENTS],
+    "06_spectra_trend": list(paper_files.SPECTRA.values()),
+}
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ class Report:
     def load(
         self,
         data: str,
-        loader: Callable[..., pd.DataFrame],
+        loader: Callable[..., pd.DataFrame] | None = None,
         *,
         columns: Iterable[str] = (),
         **options: Any,
@@ -77,8 +77,8 @@ class Report:
 
         "" is the loader's bundled table, "paper" the paper's own, and anything else a path.
         """
-        has_own_file = "paper" in inspect.signature(loader).parameters
-        if data not in ("", "paper"):
+        has_own_file = loader is not None and "paper" in inspect.signature(loader).parameters
+        if loader is None or data not in ("", "paper"):
             table, source = (
                 read_table(data, **options),
                 f"your file {self.names([Path(data).name])}",
@@ -86,8 +86,8 @@ class Report:
         elif data and has_own_file:
             table, source = loader(paper=True), "the paper's own file"
         else:
-            whose = "a stand-in for the paper's" if has_own_file else "which is the paper's"
-            table, source = loader(), f"the bundled table, {whose}"
+            whose = ", a stand-in for the paper's" if has_own_file else ""
+            table, source = loader(), f"the bundled table{whose}"
         for name in filter(None, columns):
             if name not in table.columns:
                 raise ValueError(

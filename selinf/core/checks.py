@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from selinf.core.arrays import Floats
+
 Seed = int | np.random.Generator | None
 
 
@@ -64,6 +66,25 @@ def check_flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"`{name}` must be True or False, not {value!r}.")
     return bool(value)
+
+
+def require(ok: Any, x: Floats, needed: str, name: str = "x") -> None:
+    bad = ~np.broadcast_to(ok, x.shape)
+    if bad.any():
+        raise ValueError(
+            f"`{name}` must hold {needed}, but it has {counted(bad.sum(), 'other value')}, "
+            f"the first {x[bad][0]:g}."
+        )
+
+
+def check_positives(name: str, value: Any) -> Floats:
+    """A positive number, or one for each observation."""
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"`{name}` must hold positive numbers, not {value!r}.") from None
+    require((array > 0) & (array < np.inf), array, "positive, finite numbers", name)
+    return array
 
 
 def chosen_names(returned: Any, known: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ from scipy.special import betaln, digamma, expit, logit
 from selinf.core.arrays import Floats, Mask
 from selinf.core.checks import check_choice, counted, listing
 from selinf.core.columns import is_categorical
+from selinf.core.inputs import Inputs
 
 
 class Family:
@@ -39,6 +40,21 @@ class Family:
                 f"The response `{column.name}` is constant, so there is nothing to explain."
             )
         return y, []
+
+    def offset(self, inputs: Inputs) -> Floats:
+        """The known part of the linear predictor, from `offset` and `exposure`."""
+        offset, exposure = inputs.numbers("offset"), inputs.numbers("exposure")
+        total = np.zeros(len(inputs.response)) if offset is None else offset
+        if exposure is None:
+            return total
+        if self.name != "poisson":
+            raise ValueError("`exposure` belongs to the poisson family.")
+        if (exposure <= 0).any():
+            raise ValueError(
+                f"`exposure` must be positive, but it is not in "
+                f"{counted((exposure <= 0).sum(), 'row')}; drop those never at risk."
+            )
+        return total + np.log(exposure)
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
         return ~np.isfinite(y), "finite numbers"
@@ -89,7 +105,7 @@ class Logistic(Family):
         return float(logit(y.mean()) - offset.mean())
 
     def loss(self, e: Floats, y: Floats, precision: float) -> float:
-        return float(np.logaddexp(0, (1 - 2 * y) * e).sum())
+        return float(np.sum(np.log1p(np.exp(-np.abs(e))) + ((e > 0) - y) * e))
 
     def scoring(self, e: Floats, y: Floats, precision: float) -> tuple[Floats, Floats]:
         # 1 - expit(e) is 0 beyond e = 37, which nearly separated data pass by far.

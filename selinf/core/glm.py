@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.special import chdtrc
 
 from selinf.core.arrays import Floats, Ints
 from selinf.core.families import Beta, Family
@@ -74,6 +75,14 @@ def profile_information(X: Floats, fit: GLMFit, family: Family) -> Floats:
         own = family.precision_information(fit.predictor, fit.precision).sum()
         matrix -= fit.precision * np.outer(coupling, coupling) / own
     return matrix
+
+
+def overdispersion(fit: GLMFit, df: int) -> str:
+    """The start of a note, if a Poisson fit's residuals are clearly too large."""
+    pearson = float(np.sum(fit.residual**2 / fit.weight) / df)
+    if pearson < 1.1 or chdtrc(df, pearson * df) > 0.01:
+        return ""
+    return f"Doubt: the counts are overdispersed (Pearson dispersion {pearson:.2f})"
 
 
 def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:

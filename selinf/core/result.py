@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -19,12 +19,14 @@ from selinf.core.tables import formatted, law_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS = 80
-
 
 def html_block(content: str) -> str:
     """HTML in which MathJax does not read the dollar signs of names as mathematics."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def _as_html(note: str) -> str:
+    return re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(note))
 
 
 class Summary(str):
@@ -67,10 +69,12 @@ class Result(ABC):
 
     title: str
     naive: pd.DataFrame
-    selected: list[str]
+    selected: list[Any]
     notes: list[str]
     level: float
     seed: int | None = None
+
+    _most_rows = 80
 
     @abstractmethod
     def _table_at(self, level: float) -> pd.DataFrame: ...
@@ -81,8 +85,23 @@ class Result(ABC):
 
     def conf_int(self, level: float | None = None) -> pd.DataFrame:
         """The limits at any level, by default the call's, without selecting again."""
-        table = self.table if level is None else self._table_at(check_fraction("level", level))
-        return table[["conf_low", "conf_high"]]
+        return self._table_or_own(level)[["conf_low", "conf_high"]]
+
+    def _table_or_own(self, level: float | None) -> pd.DataFrame:
+        return self.table if level is None else self._table_at(check_fraction("level", level))
+
+    def _leading(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that are printed and plotted: all, or else those with the least p-values."""
+        if len(table) <= self._most_rows:
+            return table
+        order = self.table["p_value"].to_numpy().argsort(kind="stable")
+        return table.iloc[order[: self._most_rows]]
+
+    def _shown(self) -> tuple[pd.DataFrame, str]:
+        """The rows to print, and a line about any others."""
+        more = len(self.table) - self._most_rows
+        rows = formatted(self._leading(self.table)).rename_axis(None)
+        return rows, f"and {more:,} more rows in `table`" if more > 0 else ""
 
     def _heading(self) -> str:
         return f"{self.title}, with {100 * self.level:g}% intervals"
@@ -91,7 +110,8 @@ class Result(ABC):
         """The table, with the notes that qualify it, as text."""
         body = "No term was selected."
         if len(self.table):
-            body = formatted(self.table).rename_axis(None).to_string(max_rows=_MOST_ROWS)
+            rows, more = self._shown()
+            body = f"{rows.to_string()}\n{more}".rstrip()
         notes = [textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in self.notes]
         return Summary("\n".join([self._heading(), "", body, "", *notes]))
 
@@ -101,11 +121,9 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         body = "<p>No term was selected.</p>"
         if len(self.table):
-            body = formatted(self.table).rename_axis(None).to_html(max_rows=_MOST_ROWS, border=0)
-        notes = "".join(
-            "<li>" + re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(note)) + "</li>"
-            for note in self.notes
-        )
+            rows, more = self._shown()
+            body = rows.to_html(border=0) + _as_html(more)
+        notes = "".join(f"<li>{_as_html(note)}</li>" for note in self.notes)
         heading = f"<p><strong>{html.escape(self._heading())}</strong></p>"
         return html_block(f"{heading}{body}<ul>{notes}</ul>")
 
@@ -113,7 +131,11 @@ class Result(ABC):
         """Draw the selective intervals beside the naive ones, on `ax` or on a new figure."""
         from selinf.plots import forest
 
-        return forest({"naive": self.naive, "selective": self.table}, ax=ax, level=self.level)
+        return forest(
+            {"naive": self._leading(self.naive), "selective": self._leading(self.table)},
+            ax=ax,
+            level=self.level,
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

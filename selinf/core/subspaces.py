@@ -60,13 +60,16 @@ class BlockModel:
 
 def full_model_sigma(model: BlockModel, y: Floats, way_out: str = "") -> tuple[float, str]:
     """Sigma from the residuals of every candidate at once, and the note that says so."""
-    df = model.residual_df
+    return residual_sigma(model.residual(y), model.residual_df, y, way_out)
+
+
+def residual_sigma(residual: Floats, df: int, y: Floats, way_out: str) -> tuple[float, str]:
     if df < LEAST_DF:
         raise ValueError(
             f"The model with every term leaves {max(df, 0)} degrees of freedom, too few to "
             f"estimate the noise; give `sigma`{way_out}."
         )
-    sigma = float(np.linalg.norm(model.residual(y)) / np.sqrt(df))
+    sigma = float(np.linalg.norm(residual) / np.sqrt(df))
     check_noise(sigma, y)
     return sigma, estimate_note(f"Sigma, {sigma:.4g},", df)
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
+from selinf.core.arrays import Floats
 from selinf.core.laws import Law
 
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
@@ -24,21 +25,37 @@ def law_table(laws: Mapping[str, Law], level: float) -> pd.DataFrame:
     return term_table(list(laws), rows)
 
 
-def wald_table(
-    terms: Sequence[str],
-    estimate: ArrayLike,
-    std_error: ArrayLike,
-    level: float,
-    df: ArrayLike | None = None,
-) -> pd.DataFrame:
-    """The textbook table: normal quantiles, or Student's if `df` is given."""
-    estimate, std_error = np.asarray(estimate, dtype=float), np.asarray(std_error, dtype=float)
+def wald_columns(
+    estimate: Floats, std_error: Floats, level: float, df: ArrayLike | None = None
+) -> dict[str, Floats]:
+    """The textbook columns: normal quantiles, or Student's if `df` is given."""
     lower, tail = -np.abs(estimate / std_error), (1 - level) / 2
     p_value = 2 * (ndtr(lower) if df is None else stdtr(df, lower))
     margin = -std_error * (ndtri(tail) if df is None else stdtrit(df, tail))
-    return term_table(
-        terms, np.column_stack([estimate, std_error, p_value, estimate - margin, estimate + margin])
-    )
+    values = estimate, std_error, p_value, estimate - margin, estimate + margin
+    return dict(zip(COLUMNS, values, strict=True))
+
+
+def wald_table(
+    terms: Sequence[str],
+    estimate: Floats,
+    std_error: Floats,
+    level: float,
+    df: ArrayLike | None = None,
+) -> pd.DataFrame:
+    columns = wald_columns(estimate, std_error, level, df)
+    return term_table(terms, np.column_stack(list(columns.values())))
+
+
+def adjust_p(p: Floats, method: str) -> Floats:
+    """P-values adjusted by "holm" or by Benjamini and Hochberg ("bh"); a NaN is not counted."""
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    rank, adjusted = np.arange(1, len(order) + 1), np.full(len(p), np.nan)
+    if method == "holm":
+        adjusted[order] = np.maximum.accumulate(p[order] * rank[::-1])
+    else:
+        adjusted[order] = np.minimum.accumulate((p[order] * len(order) / rank)[::-1])[::-1]
+    return np.minimum(adjusted, 1)
 
 
 def format_number(value: float, digits: int = 3) -> str:

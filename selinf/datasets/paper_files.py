@@ -92,3 +92,28 @@ STUDENTS = PaperFile(
     "https://archive.ics.uci.edu/static/public/320/student+performance.zip",
     "a7594a11d7771c0efe1a740824e0e833da9c4cad07c39a9766a874575563fb3f",
 )
+
+_FISSION = (
+    "https://raw.githubusercontent.com/jamesleiner/Data-Fission/"
+    "ac138ba8a690be2ca03581849c5d62f2f0f75863/trendfiltering-astro-data/"
+)
+SPECTRA = {
+    kind: PaperFile(name, _FISSION + name, sha256)
+    for kind, name, sha256 in [
+        (
+            "quasar",
+            "fig3top_quasar_spectrum.rds",
+            "fd273ba13c2fe26b2adb5a3cd15382ede42c50d2f223c3dd3c617530cbb04a06",
+        ),
+        (
+            "galaxy",
+            "fig3middle_galaxy_spectrum.rds",
+            "152385d36490f6c76ea63489713181ccb731121e61f99a7982d9268779986004",
+        ),
+        (
+            "star",
+            "fig3bottom_stellar_spectrum.rds",
+            "7fe03dd4922062c0385608c7ed776391d2e08cd41900ea67b974d7d6f023eade",
+        ),
+    ]
+}

@@ -1,5 +1,6 @@
 """Reading a table from a file."""
 
+import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -30,6 +31,11 @@ def read_table(path: str | PathLike[str]) -> pd.DataFrame:
     path = Path(path).expanduser()
     if not path.is_file():
         raise ValueError(f"There is no file `{path}`; check the path.")
+    if path.suffix == ".rds":
+        import rdata
+
+        with warnings.catch_warnings(action="ignore"):  # about classes such as tibble's
+            return rdata.read_rds(path).rename(columns=str).reset_index(drop=True)
     with path.open(encoding="utf-8-sig") as file:
         sep = max(",;\t", key=file.readline().count)
     return pd.read_csv(path, sep=sep, keep_default_na=False, na_values=["", "NA"])

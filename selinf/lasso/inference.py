@@ -18,7 +18,7 @@ from selinf.core.checks import (
     resolve_seed,
 )
 from selinf.core.design import build_design, check_full_rank
-from selinf.core.families import Family, get_family
+from selinf.core.families import get_family
 from selinf.core.folds import fold_labels, held_out_folds, held_out_split
 from selinf.core.inputs import Inputs, read_inputs
 from selinf.core.intervals import IntervalSet
@@ -132,7 +132,7 @@ def lasso_inference(
     per_row = {"offset": offset, "exposure": exposure, "folds": fold_labels(folds)}
     inputs = read_inputs(X, y, missing=missing, per_row=per_row)
     response, coding = model.response(inputs.response)
-    known_part = _offset(inputs, model)
+    known_part = model.offset(inputs)
     design = build_design(inputs.features)
     wide = is_wide(design)
     if not wide:
@@ -209,21 +209,6 @@ def _default_grid(products: Products, noise: Noise, wide: bool) -> Floats:
     # The usual grid starts at the largest correlation with the response. That would be one more
     # use of the response to condition on, so this one is set by the noise in a correlation.
     return noise.sigma * np.median(products.norms) * np.geomspace(6, 0.6 if wide else 0.1, 20)
-
-
-def _offset(inputs: Inputs, family: Family) -> Floats:
-    offset, exposure = inputs.numbers("offset"), inputs.numbers("exposure")
-    total = np.zeros(len(inputs.response)) if offset is None else offset
-    if exposure is None:
-        return total
-    if family.name != "poisson":
-        raise ValueError("`exposure` belongs to the poisson family; use `offset` instead.")
-    if (exposure <= 0).any():
-        raise ValueError(
-            f"`exposure` must be positive, but it is not in {counted((exposure <= 0).sum(), 'row')}"
-            "; drop the rows that were never at risk."
-        )
-    return total + np.log(exposure)
 
 
 def _held_out(train: Any, folds: Any, inputs: Inputs, seed: int) -> list[Mask]:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
-from scipy.special import chdtrc
 
 from selinf.core.arrays import Floats
 from selinf.core.checks import check_choice, check_positive
 from selinf.core.families import Beta, Family
-from selinf.core.glm import GLMFit
+from selinf.core.glm import GLMFit, overdispersion
 from selinf.core.subspaces import LEAST_DF, check_noise, estimate_note
 from selinf.lasso.pseudo import PseudoData
 
@@ -96,8 +95,12 @@ def estimate_noise(
     if estimated:
         check_noise(np.sqrt(pearson), y)
     variance, notes = _scale(options, family, fit, pearson if estimated else None, df)
-    if family.name == "poisson" and options.dispersion is None and not (robust or wide):
-        notes += _overdispersion(pearson, df)
+    trusting = family.name == "poisson" and options.dispersion is None and not (robust or wide)
+    if trusting and (doubt := overdispersion(fit, df)):
+        notes.append(
+            f'{doubt}, so these p-values are too small. Use dispersion="estimate" or '
+            'covariance="robust".'
+        )
     sigma = float(np.sqrt(variance))
     if options.covariance == "model":
         return Noise(sigma, variance, notes)
@@ -162,12 +165,3 @@ def _scale(
         else "it is treated as known, which can make the intervals too short"
     )
     return 1 / fit.precision, [f"The precision, {fit.precision:.4g}, is estimated; {treatment}."]
-
-
-def _overdispersion(pearson: float, df: int) -> list[str]:
-    if pearson < 1.1 or chdtrc(df, pearson * df) > 0.01:
-        return []
-    return [
-        f"Doubt: the counts are overdispersed (Pearson dispersion {pearson:.2f}), so these "
-        'p-values are too small. Use dispersion="estimate" or covariance="robust".'
-    ]

@@ -93,7 +93,12 @@ def rates(
         line: dict[str, Any] = {"ls": "-" if numeric else "", "lw": 1.3, "elinewidth": 0.8}
         ax.errorbar(x, rows[value], bars, label=literal(method), **line, **look)
     if not numeric:
-        ax.set_xticks(range(len(settings)), [literal(setting) for setting in settings])
+        labels = [literal(setting) for setting in settings]
+        inches = ax.get_window_extent().width / ax.figure.dpi
+        crowded = max(map(len, labels)) * len(labels) > 11 * inches
+        ax.set_xticks(
+            range(len(labels)), labels, rotation=30 * crowded, ha="right" if crowded else "center"
+        )
     if nominal is not None:
         ax.axhline(nominal, color=INK, ls=":", lw=1, label="nominal")
     ax.set(xlabel=literal(settings.name), ylabel=literal(value).replace("_", " "))

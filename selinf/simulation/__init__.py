@@ -1,7 +1,25 @@
 """Seeded simulation studies: the runner, the scores, and the papers' data generators."""
 
+from selinf.simulation.fission_samples import (
+    grid_sample,
+    leverage_sample,
+    many_effects_sample,
+    trend_sample,
+)
 from selinf.simulation.generators import Sample, glm_sample
-from selinf.simulation.metrics import performance, score
+from selinf.simulation.metrics import average, performance, score
 from selinf.simulation.runner import Study, replicate
 
-__all__ = ["Sample", "Study", "glm_sample", "performance", "replicate", "score"]
+__all__ = [
+    "Sample",
+    "Study",
+    "average",
+    "glm_sample",
+    "grid_sample",
+    "leverage_sample",
+    "many_effects_sample",
+    "performance",
+    "replicate",
+    "score",
+    "trend_sample",
+]

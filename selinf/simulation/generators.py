@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from selinf.core.arrays import Floats
-from selinf.core.checks import Seed, check_count, check_positive
+from selinf.core.checks import Seed, check_choice, check_count, check_positive
 from selinf.core.families import get_family
 
 _PAPER_SLOPES = {
@@ -86,16 +86,41 @@ def glm_sample(
         X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
     coef = np.concatenate([slopes, np.zeros(p - len(slopes))])
     mean = model.mean(intercept + X @ coef)
+    return Sample(
+        X, draw_response(family, mean, generator, sigma, precision, dispersion), coef, mean
+    )
+
+
+def draw_response(
+    family: str,
+    mean: Floats,
+    rng: np.random.Generator,
+    sigma: float = 1.0,
+    precision: float = 10.0,
+    dispersion: float = 1.0,
+) -> Floats:
     if family == "gaussian":
-        y = generator.normal(mean, check_positive("sigma", sigma))
-    elif family == "logistic":
-        y = generator.binomial(1, mean).astype(float)
-    elif family == "beta":
-        y = generator.beta(mean * check_positive("precision", precision), (1 - mean) * precision)
+        return rng.normal(mean, check_positive("sigma", sigma))
+    if family == "logistic":
+        return rng.binomial(1, mean).astype(float)
+    if family == "beta":
+        y = rng.beta(mean * check_positive("precision", precision), (1 - mean) * precision)
         # A draw within rounding of an end becomes the nearest float inside it.
-        y = np.clip(y, np.finfo(float).tiny, np.nextafter(1, 0))
-    elif dispersion > 1:
-        y = generator.negative_binomial(mean / (dispersion - 1), 1 / dispersion).astype(float)
-    else:
-        y = generator.poisson(mean).astype(float)
-    return Sample(X, y, coef, mean)
+        return np.clip(y, np.finfo(float).tiny, np.nextafter(1, 0))
+    if dispersion > 1:
+        return rng.negative_binomial(mean / (dispersion - 1), 1 / dispersion).astype(float)
+    return rng.poisson(mean).astype(float)
+
+
+def unit_noise(shape: str, n: int, rng: np.random.Generator) -> Floats:
+    """Noise of mean 0 and variance 1. "t" has 5 degrees of freedom, and "skew" a shape of 5."""
+    check_choice("errors", shape, ["normal", "laplace", "skew", "t"])
+    if shape == "laplace":
+        return rng.laplace(scale=0.5**0.5, size=n)
+    if shape == "t":
+        return rng.standard_t(5, n) * 0.6**0.5
+    if shape == "normal":
+        return rng.standard_normal(n)
+    shift = np.sqrt(25 / 26 * 2 / np.pi)
+    skewed = (5 * np.abs(rng.standard_normal(n)) + rng.standard_normal(n)) / np.sqrt(26)
+    return (skewed - shift) / np.sqrt(1 - shift**2)

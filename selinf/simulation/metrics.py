@@ -91,3 +91,31 @@ def _summarise(scores: pd.DataFrame) -> dict[str, float]:
         "rejected": scores["rejected"].mean(),
         "intervals": len(scores),
     }
+
+
+def average(table: pd.DataFrame, by: str | Sequence[str]) -> pd.DataFrame:
+    """Average a study's numeric columns, when each replicate gives one row to each group.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The `table` of a study.
+    by : str or list of str
+        The columns to group by.
+
+    Returns
+    -------
+    DataFrame
+        Each column's mean over the replicates that have a value, and its Monte Carlo error as
+        ``name_error``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from selinf.simulation import average
+    >>> average(pd.DataFrame({"method": "a", "power": [0, 1]}), "method").loc["a"].to_dict()
+    {'power': 0.5, 'power_error': 0.5}
+    """
+    keys = by if isinstance(by, str) else list(by)
+    groups = table.drop(columns="replicate", errors="ignore").groupby(keys, sort=False)
+    return groups.mean(numeric_only=True).join(groups.sem(numeric_only=True).add_suffix("_error"))
