@@ -21,6 +21,10 @@ SHA256 = {
     "8222-57431-0561.fits": "da93533edb652ca23a95ba64805086320d6cefdc1d69960a71802ee410cde8c1",
     "NGC3522_SDSS_DR18.fits": "f8ae8b105183728fc2d07d4e3ea3094306971f0fea33b8efe00088882841b958",
     "spec-3586-55181-0500.fits": "40be4dfeeaf3c13026c4bc44ef5967ec16ce4259353488a7843fa2afd51e416c",
+    "flights.csv.zip": "b6b5560eeae070d89916f5d6b7019179c07d97cef3a61db0887ca9cf78a7ad5d",
+    "planes.csv": "778962edec8339f6f6edb1d6506869f61cab573eda03d7e162d2899c76d04c1a",
+    "weather.csv": "5d1ea2548a3941eac0b4a9ca70805daa9fa49bbb711a0c7557b2bba0bd7c3f64",
+    "camera.RData": "19fe395c988930b87c4951bb50e498209f85a6e5e707b9ee322c4139e5c5ea86",
     "student_por_new.csv": "9b28eca5795ae9feeb72eb73b837680ad579c7d991c03014b09c2234d0e1d60d",
 }
 
@@ -60,6 +64,21 @@ def prostate(folder: Path) -> pd.DataFrame:
     return table
 
 
+def flights(folder: Path) -> pd.DataFrame:
+    trips, planes, weather = (
+        pd.read_csv(find(folder, name)) for name in ("flights.csv.zip", "planes.csv", "weather.csv")
+    )
+    table = trips.query("origin == 'JFK' and month == 1")
+    table = table.merge(planes.assign(plane_age=2013 - planes["year"]), on="tailnum")
+    table = table.merge(weather, on=["origin", "time_hour"])
+    for end in ("dep", "arr"):
+        clock = table[f"sched_{end}_time"]
+        table[f"sched_{end}_hour"] = (clock // 100 + clock % 100 / 60).round(4)
+    trip = ["dep_delay", "distance", "sched_dep_hour", "sched_arr_hour", "plane_age", "seats"]
+    air = ["temp", "dewp", "humid", "wind_dir", "wind_speed", "precip", "pressure", "visib"]
+    return table[trip + air].dropna()
+
+
 def spectrum(folder: Path, name: str) -> pd.DataFrame:
     rows = fits.getdata(find(folder, name), 1)
     loglam, flux, ivar = (rows[column].astype(float) for column in ("loglam", "flux", "ivar"))
@@ -69,7 +88,9 @@ def spectrum(folder: Path, name: str) -> pd.DataFrame:
 
 if __name__ == "__main__":
     source = Path(sys.argv[1])
-    tables = {build.__name__: build(source) for build in (spam, medicaid, students, prostate)}
+    tables = {
+        build.__name__: build(source) for build in (spam, medicaid, students, prostate, flights)
+    }
     tables["quasar"] = spectrum(source, "8222-57431-0561.fits")
     tables["galaxy"] = spectrum(source, "NGC3522_SDSS_DR18.fits")
     tables["star"] = spectrum(source, "spec-3586-55181-0500.fits")

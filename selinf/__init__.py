@@ -1,6 +1,6 @@
 """Valid p-values and confidence intervals after the data chose the model."""
 
-from selinf import boosting, datasets, fission, lasso, plots, simulation, trend
+from selinf import boosting, datasets, fission, interactions, lasso, plots, simulation, trend
 from selinf.boosting import boosting_inference
 from selinf.core.intervals import IntervalSet
 from selinf.core.laws import TruncatedChi, TruncatedNormal
@@ -8,6 +8,7 @@ from selinf.core.result import Result
 from selinf.core.tables import compare
 from selinf.datasets import read_table
 from selinf.fission import fission_inference
+from selinf.interactions import interaction_inference
 from selinf.lasso import lasso_inference
 from selinf.trend import trend_inference
 
@@ -24,6 +25,8 @@ __all__ = [
     "datasets",
     "fission",
     "fission_inference",
+    "interaction_inference",
+    "interactions",
     "lasso",
     "lasso_inference",
     "plots",

@@ -94,6 +94,7 @@ DOORS = [
         {},
         lacks={"formula", "units", "empty", "columns"},
     ),
+    Door("interactions", selinf.interaction_inference, regression("gaussian"), {}, {"lam": 1e6}),
     boosting(folds=3),
     boosting(method="sampling", draws=300),
 ]

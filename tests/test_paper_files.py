@@ -8,7 +8,10 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
+from pandas.testing import assert_frame_equal
 
+import selinf
+from selinf.datasets import paper_files
 from selinf.datasets.paper_files import PaperFile
 
 CONTENT = b"a;b\n1;2\n"
@@ -61,3 +64,16 @@ def test_a_local_copy_comes_first_and_is_checked_too(served, tmp_path):
     (tmp_path / "t.csv").write_bytes(b"edited")
     with pytest.raises(ValueError, match="checksum"):
         served("plain.csv").fetch()
+
+
+def test_a_flights_file_of_the_papers_layout(served, tmp_path):
+    header = paper_files.FLIGHTS.header.decode()
+    bundled = selinf.datasets.flights().iloc[::100]
+    layout = bundled.assign(day=1, wind_gust=None)[header.split(",")[1:]]
+    layout.to_csv(tmp_path / "fpw.csv")
+    assert_frame_equal(
+        selinf.datasets.flights(paper=True), bundled.reset_index(drop=True), check_dtype=False
+    )
+    layout.drop(columns="temp").to_csv(tmp_path / "fpw.csv")
+    with pytest.raises(ValueError, match="the paper's columns"):
+        selinf.datasets.flights(paper=True)

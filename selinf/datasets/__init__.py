@@ -2,6 +2,15 @@
 
 from selinf.datasets.reader import read_table
 from selinf.datasets.spectra import read_spectrum, spectrum
-from selinf.datasets.studies import medicaid, prostate, spam, students
+from selinf.datasets.studies import flights, medicaid, prostate, spam, students
 
-__all__ = ["medicaid", "prostate", "read_spectrum", "read_table", "spam", "spectrum", "students"]
+__all__ = [
+    "flights",
+    "medicaid",
+    "prostate",
+    "read_spectrum",
+    "read_table",
+    "spam",
+    "spectrum",
+    "students",
+]

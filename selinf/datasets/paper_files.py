@@ -17,7 +17,8 @@ from selinf.core.files import replacing
 class PaperFile:
     name: str
     url: str  # of the file, or of a zip archive that holds it
-    sha256: str
+    sha256: str | None
+    header: bytes = b""  # checked in place of a checksum that is not known
 
     def on_disk(self) -> Path | None:
         """The copy in $SELINF_DATA or else in the cache, if there is one."""
@@ -50,7 +51,9 @@ class PaperFile:
         return _cache() / self.name
 
     def _verify(self, content: bytes, what: str) -> None:
-        if hashlib.sha256(content).hexdigest() != self.sha256:
+        if not content.replace(b'"', b"").startswith(self.header):
+            raise ValueError(f"{what} does not have the paper's columns. {self._way_out()}")
+        if self.sha256 and hashlib.sha256(content).hexdigest() != self.sha256:
             raise ValueError(
                 f"{what} is not the paper's file: its checksum differs. {self._way_out()}"
             )
@@ -117,3 +120,12 @@ SPECTRA = {
         ),
     ]
 }
+
+FLIGHTS = PaperFile(
+    "fpw.csv",
+    "https://raw.githubusercontent.com/yiling-h/SI-Interaction/"
+    "dab1e488afede6a578062f7ddf84b22596f21646/selectinf/flights/fpw.csv",
+    None,
+    b",day,dep_delay,distance,plane_age,seats,temp,dewp,humid,wind_dir,wind_speed,wind_gust,"
+    b"precip,pressure,visib,sched_dep_hour,sched_arr_hour",
+)

@@ -85,3 +85,28 @@ def prostate() -> pd.DataFrame:
     3.8044
     """
     return _bundled("prostate")
+
+
+def flights(*, paper: bool = False) -> pd.DataFrame:
+    """Departures from New York's JFK airport in January 2013, with their aircraft and weather.
+
+    Parameters
+    ----------
+    paper : bool
+        Load the interaction paper's table for January 2024. It is looked for in the folder
+        ``$SELINF_DATA``, then in the cache, and otherwise downloaded. No checksum of it is known,
+        so only its columns are checked.
+
+    Returns
+    -------
+    DataFrame
+        The departure delay ``dep_delay`` in minutes, and 13 features. Hours are fractional.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> selinf.datasets.flights().shape
+    (6732, 14)
+    """
+    table = _bundled("flights")
+    return read_table(paper_files.FLIGHTS.fetch())[table.columns] if paper else table

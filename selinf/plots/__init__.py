@@ -2,6 +2,7 @@
 
 from selinf.plots.calibration import pivots, rates
 from selinf.plots.intervals import band, forest
+from selinf.plots.maps import pair_map
 from selinf.plots.selection import truncated_law, tuning_curve
 from selinf.plots.style import colour, use_style
 
@@ -9,6 +10,7 @@ __all__ = [
     "band",
     "colour",
     "forest",
+    "pair_map",
     "pivots",
     "rates",
     "truncated_law",

@@ -6,13 +6,14 @@ from selinf.simulation.fission_samples import (
     many_effects_sample,
     trend_sample,
 )
-from selinf.simulation.generators import Sample, glm_sample
+from selinf.simulation.generators import Sample, additive_sample, glm_sample
 from selinf.simulation.metrics import average, performance, score
 from selinf.simulation.runner import Study, replicate
 
 __all__ = [
     "Sample",
     "Study",
+    "additive_sample",
     "average",
     "glm_sample",
     "grid_sample",

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from selinf.core.arrays import Floats
 from selinf.core.checks import Seed, check_choice, check_count, check_positive
@@ -124,3 +125,54 @@ def unit_noise(shape: str, n: int, rng: np.random.Generator) -> Floats:
     shift = np.sqrt(25 / 26 * 2 / np.pi)
     skewed = (5 * np.abs(rng.standard_normal(n)) + rng.standard_normal(n)) / np.sqrt(26)
     return (skewed - shift) / np.sqrt(1 - shift**2)
+
+
+def additive_sample(
+    *,
+    n: int = 200,
+    p: int = 20,
+    sigma: float = 2.0,
+    cross: float = 0.48,
+    strength: float = 2.0,
+    pairs: int = 5,
+    rng: Seed = None,
+) -> Sample:
+    """Three curved effects and a few products, as in Huang, Panigrahi, Yu and Bien's Section 4.
+
+    Parameters
+    ----------
+    n, p : int
+        The numbers of rows and of uniform features, which are correlated through a copula.
+    sigma : float
+        The noise level.
+    cross : float
+        The correlation between the first three features and the rest; within each it is 0.6.
+    strength, pairs : float, int
+        The coefficient and the number of the products, which are drawn at random.
+    rng : int or Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    Sample
+        Its `coef` is the matrix of the products' coefficients.
+
+    Examples
+    --------
+    >>> from selinf.simulation import additive_sample
+    >>> float(additive_sample(rng=1).coef.sum())
+    10.0
+    """
+    generator, first = np.random.default_rng(rng), np.arange(check_count("p", p, least=3)) < 3
+    correlation = np.where(first[:, None] == first, 0.6, cross) + 0.4 * np.eye(p)
+    X = ndtr(generator.standard_normal((n, p)) @ np.linalg.cholesky(correlation).T) * (
+        1 + 1.5 * first
+    )
+    coef = np.zeros((p, p))
+    coef[
+        tuple(generator.choice(np.argwhere(np.triu(correlation + 2, 1)), pairs, replace=False).T)
+    ] = strength
+    mean = 2 * (2 * np.sin(2 * X[:, 0]) + X[:, 1] ** 2 + np.exp(-X[:, 2])) + np.sum(
+        X @ coef * X, axis=1
+    )
+    return Sample(X, generator.normal(mean, sigma), coef, mean)
