@@ -10,8 +10,10 @@ import math
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyreadr
+import rdata
 from astropy.io import fits
 
 SHA256 = {
@@ -79,6 +81,21 @@ def flights(folder: Path) -> pd.DataFrame:
     return table[trip + air].dropna()
 
 
+def cameras(folder: Path) -> pd.DataFrame:
+    people = rdata.read_rda(find(folder, "camera.RData"))["camera"]
+    columns = [str(name) for name in people[0]["X"].coords["dim_1"].values]
+    design = pd.DataFrame(np.vstack([person["X"].values for person in people]), columns=columns)
+    choices = np.concatenate([person["y"] for person in people])
+    table = pd.DataFrame(
+        {"respondent": design.index // 80 + 1, "brand": design[columns[:4]].idxmax(axis=1)}
+    )
+    for name in columns[4:9]:
+        table[name] = np.where(design[name] == 1, "yes", "no")
+    table["price"] = (100 * design["price"]).round()
+    table["chosen"] = (np.repeat(choices, 5) == design.index % 5 + 1).astype(int)
+    return table[design.index % 5 < 4]  # the fifth option of each set is to buy nothing
+
+
 def spectrum(folder: Path, name: str) -> pd.DataFrame:
     rows = fits.getdata(find(folder, name), 1)
     loglam, flux, ivar = (rows[column].astype(float) for column in ("loglam", "flux", "ivar"))
@@ -89,7 +106,8 @@ def spectrum(folder: Path, name: str) -> pd.DataFrame:
 if __name__ == "__main__":
     source = Path(sys.argv[1])
     tables = {
-        build.__name__: build(source) for build in (spam, medicaid, students, prostate, flights)
+        build.__name__: build(source)
+        for build in (spam, medicaid, students, prostate, flights, cameras)
     }
     tables["quasar"] = spectrum(source, "8222-57431-0561.fits")
     tables["galaxy"] = spectrum(source, "NGC3522_SDSS_DR18.fits")

@@ -1,12 +1,23 @@
 """Valid p-values and confidence intervals after the data chose the model."""
 
-from selinf import boosting, datasets, fission, interactions, lasso, plots, simulation, trend
+from selinf import (
+    boosting,
+    datasets,
+    factorial,
+    fission,
+    interactions,
+    lasso,
+    plots,
+    simulation,
+    trend,
+)
 from selinf.boosting import boosting_inference
 from selinf.core.intervals import IntervalSet
 from selinf.core.laws import TruncatedChi, TruncatedNormal
 from selinf.core.result import Result
 from selinf.core.tables import compare
 from selinf.datasets import read_table
+from selinf.factorial import factorial_inference
 from selinf.fission import fission_inference
 from selinf.interactions import interaction_inference
 from selinf.lasso import lasso_inference
@@ -23,6 +34,8 @@ __all__ = [
     "boosting_inference",
     "compare",
     "datasets",
+    "factorial",
+    "factorial_inference",
     "fission",
     "fission_inference",
     "interaction_inference",

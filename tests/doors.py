@@ -73,6 +73,12 @@ def fission(family):
     )
 
 
+def experiment():
+    effects = {"F1": 0.5, "F2": -0.3, "F1:F2": 0.3}
+    X, y = selinf.simulation.factorial_population(effects, factors=3, per_arm=30, rng=7).draw(7)
+    return X.set_axis(list("abc"), axis=1), pd.Series(y, name="outcome")
+
+
 def series():
     x, y, *_ = selinf.simulation.trend_sample(n=80, sigma=1, rng=7)
     return pd.DataFrame({"a": x}), pd.Series(y - y.mean(), name="outcome")
@@ -95,6 +101,17 @@ DOORS = [
         lacks={"formula", "units", "empty", "columns"},
     ),
     Door("interactions", selinf.interaction_inference, regression("gaussian"), {}, {"lam": 1e6}),
+    *(
+        Door(
+            f"factorial-{method}",
+            selinf.factorial_inference,
+            experiment,
+            {"method": method},
+            {"alpha": 1e-200},
+            lacks={"units"},
+        )
+        for method in ("consistent", "fission", "simultaneous")
+    ),
     boosting(folds=3),
     boosting(method="sampling", draws=300),
 ]

@@ -14,6 +14,7 @@ from selinf.datasets.paper_files import PaperFile
 _PAPER_FILES = {
     "03_student_beta": [paper_files.STUDENTS],
     "06_spectra_trend": list(paper_files.SPECTRA.values()),
+    "08_conjoint_factorial": [paper_files.CANDIDATES],
 }
 
 

@@ -2,9 +2,11 @@
 
 from selinf.datasets.reader import read_table
 from selinf.datasets.spectra import read_spectrum, spectrum
-from selinf.datasets.studies import flights, medicaid, prostate, spam, students
+from selinf.datasets.studies import cameras, candidates, flights, medicaid, prostate, spam, students
 
 __all__ = [
+    "cameras",
+    "candidates",
     "flights",
     "medicaid",
     "prostate",

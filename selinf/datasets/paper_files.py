@@ -129,3 +129,10 @@ FLIGHTS = PaperFile(
     b",day,dep_delay,distance,plane_age,seats,temp,dewp,humid,wind_dir,wind_speed,wind_gust,"
     b"precip,pressure,visib,sched_dep_hour,sched_arr_hour",
 )
+
+CANDIDATES = PaperFile(
+    "candidate.dta",
+    "https://raw.githubusercontent.com/LeiShi-rocks/ForwardScreening/c10c40e/"
+    "CandidateExperiment/candidate.dta",
+    "336dac9ce9f9ff657f8017b5db2b407a843bb801a28bdf472c2ae360210ef210",
+)

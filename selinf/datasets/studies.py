@@ -110,3 +110,46 @@ def flights(*, paper: bool = False) -> pd.DataFrame:
     """
     table = _bundled("flights")
     return read_table(paper_files.FLIGHTS.fetch())[table.columns] if paper else table
+
+
+def cameras() -> pd.DataFrame:
+    """A conjoint survey on digital cameras (Allenby, Brazell, Howell and Rossi, 2014).
+
+    Returns
+    -------
+    DataFrame
+        A row for each of 21,248 profiles: its ``respondent``, brand, five yes-or-no attributes,
+        ``price`` in dollars, and whether it was ``chosen`` from its set of four.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> selinf.datasets.cameras()["respondent"].nunique()
+    332
+    """
+    return _bundled("cameras")
+
+
+def candidates() -> pd.DataFrame:
+    """A conjoint survey on presidential candidates (Hainmueller, Hopkins and Yamamoto, 2014).
+
+    The file is looked for in the folder ``$SELINF_DATA``, then in the cache, and otherwise
+    downloaded.
+
+    Returns
+    -------
+    DataFrame
+        A row for each of 3,466 profiles: its ``respondent`` as a number, eight attributes, and a
+        ``rating`` from 0 to 1, of which 10 are missing.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> selinf.datasets.candidates().shape  # doctest: +SKIP
+    (3466, 10)
+    """
+    table = pd.read_stata(paper_files.CANDIDATES.fetch()).drop(columns="selected")
+    # The file's own labels may identify people, so they never leave this function.
+    table["resID"] = pd.factorize(table["resID"])[0] + 1
+    names = ["respondent", "military", "religion", "college", "profession", "income", "race", "age"]
+    return table.set_axis([*names, "gender", "rating"], axis=1)

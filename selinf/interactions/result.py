@@ -152,11 +152,11 @@ class InteractionResult(Result):
         }
         return pd.DataFrame(wald_columns(fit, spread, self.level) | extra, pd.Index(values))
 
-    def holdout(self, X: Any, y: Any) -> pd.DataFrame:
+    def holdout(self, X: Any, y: Any, *, missing: str = "raise") -> pd.DataFrame:
         """Ordinary t-tests of the same products, under the same selection, on new rows."""
         if None in self._kinds.values():
             raise ValueError("Blocks of your own cannot be rebuilt on new rows.")
-        inputs = read_inputs(X, y)
+        inputs = read_inputs(X, y, missing=missing)
         features, y = inputs.features, get_family("gaussian").response(inputs.response)[0]
         design = build_design(features)
         if design.names != self._products.design.names:

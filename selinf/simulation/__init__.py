@@ -8,13 +8,16 @@ from selinf.simulation.fission_samples import (
 )
 from selinf.simulation.generators import Sample, additive_sample, glm_sample
 from selinf.simulation.metrics import average, performance, score
+from selinf.simulation.population import Population, factorial_population
 from selinf.simulation.runner import Study, replicate
 
 __all__ = [
+    "Population",
     "Sample",
     "Study",
     "additive_sample",
     "average",
+    "factorial_population",
     "glm_sample",
     "grid_sample",
     "leverage_sample",

@@ -1,0 +1,61 @@
+"""The factorial analysis, beside the regression that it replaces."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+import selinf
+from benchmarks.measure import Row, cpu, in_fresh_process, seconds
+from selinf.datasets import paper_files
+
+
+def _experiment(factors: int, per_arm: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(1)
+    arm = rng.permutation(per_arm * 2**factors)
+    X = np.column_stack([(2 * (arm >> k & 1) - 1).astype(np.int8) for k in range(factors)])
+    return X, 0.2 * X[:, :5].sum(axis=1) + 0.1 * X[:, 0] * X[:, 1] + rng.exponential(size=len(arm))
+
+
+def _table(X: Any, y: Any, **options: Any) -> Any:
+    return selinf.factorial_inference(X, y, rng=1, **options).table
+
+
+def _regression(X: np.ndarray, y: np.ndarray) -> None:
+    import statsmodels.api as sm
+
+    terms = [list(term) for d in range(4) for term in combinations(range(X.shape[1]), d)]
+    sm.OLS(y, np.column_stack([X[:, term].prod(axis=1) for term in terms])).fit(cov_type="HC2")
+
+
+def _large() -> float:
+    return cpu(partial(_table, *_experiment(20, 2), heredity="weak"), 2)
+
+
+def rows() -> Iterator[Row]:
+    X, y = _experiment(10, 4)
+    beside = f"statsmodels, effects to order 3, HC2: {seconds(cpu(partial(_regression, X, y), 3))}"
+    yield (
+        "10 factors, 4,096 rows, weak heredity",
+        seconds(cpu(partial(_table, X, y, heredity="weak"))),
+        "15 ms",
+        beside,
+    )
+    if paper_files.CANDIDATES.on_disk():
+        table = selinf.datasets.candidates().dropna()
+        high = {
+            "military": [1],
+            "religion": [1, 2, 3, 4, 5],
+            "college": [1, 2, 3, 5],
+            "income": [4, 5],
+            "race": [1, 2, 3, 5],
+            "age": [3, 4, 5],
+            "gender": [1],
+        }
+        X = np.column_stack([table[name].cat.codes.isin(codes) for name, codes in high.items()])
+        ours = cpu(partial(_table, X, table["rating"], select="lasso"))
+        yield "Table 2's strong row, 50 repeats of cross-validation", seconds(ours), "0.5 s", ""
+    taken, peak = in_fresh_process(_large)
+    yield "20 factors, 2,097,152 rows", f"{seconds(taken)}, {peak:.2f} GB", "5 s, 1.5 GB", ""
