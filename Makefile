@@ -5,9 +5,9 @@ READY := .venv/.ready
 
 .PHONY: reproduce test lint lab refresh bench wheel-check lock
 
-# Execute every notebook (or NAMES="01 03") into $(OUT).
+# Execute every notebook (or NAMES="01 03") into $(OUT); FULL=1 uses the papers' replicate counts.
 reproduce: $(READY)
-	$(BIN)/selinf reproduce $(NAMES) --out $(OUT)
+	$(BIN)/selinf reproduce $(NAMES) $(if $(FULL),--full) --out $(OUT)
 
 # A notebook's cells share a kernel, so nbval keeps each file on one worker.
 test: $(READY)

@@ -12,6 +12,7 @@ import nbformat
 
 from selinf.compendium.catalogue import select
 from selinf.compendium.execute import execute_all
+from selinf.compendium.gallery import write_gallery
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -50,6 +51,7 @@ def main(names: list[str]) -> int:
                     ROOT / "figures" / name,
                     ignore=shutil.ignore_patterns("*.csv"),
                 )
+    write_gallery(ROOT / "figures")
     return any(outcome.failed for outcome in outcomes)
 
 

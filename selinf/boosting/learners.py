@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from selinf.core import limits
 from selinf.core.arrays import Floats
 from selinf.core.checks import check_choice, check_count, check_positive, suggestion
 from selinf.core.columns import is_categorical
-from selinf.core.design import build_design
+from selinf.core.design import build_design, check_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,13 @@ def _indicators(values: pd.Series) -> Floats:
             f"`{values.name}` has {len(levels):,} values in {len(values):,} rows, too many for "
             "a factor; use a linear or a spline learner."
         )
+    limits.check_limit(
+        len(levels),
+        limits.DUMMY_COLUMNS,
+        "A factor has {} levels",
+        f"merge those of `{values.name}`",
+    )
+    check_matrix(len(values), len(levels))
     return np.eye(len(levels))[codes]
 
 
@@ -214,6 +222,7 @@ def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
         pairs = zip(learners, features.items(), strict=True)
         learners = [learner for kind, (_, values) in pairs for learner in _of_kind(kind, values)]
     blocks: dict[str, Block] = {}
+    columns = 0
     for learner in learners:
         if not isinstance(learner, _Learner):
             raise ValueError(
@@ -228,6 +237,8 @@ def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
         if block.name in blocks:
             raise ValueError(f"Duplicate learners for `{block.name}`; keep one of them.")
         blocks[block.name] = block
+        columns += block.design.shape[1]
+        check_matrix(len(features), columns)
     _refuse_twins(features[list(dict.fromkeys(block.column for block in blocks.values()))])
     return list(blocks.values())
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from selinf.boosting.learners import Block
+from selinf.core import limits
 from selinf.core.arrays import Floats, Mask
 
 
@@ -50,6 +51,13 @@ class Smoothers:
     def __init__(self, blocks: Sequence[Block], held_out: Sequence[Mask], scored: bool) -> None:
         self.design = np.hstack([block.design for block in blocks])
         rows, size = self.design.shape
+        entries = (1 + len(held_out)) * (2 + scored) * size**2
+        limits.check_limit(
+            entries,
+            limits.MATRIX_CELLS,
+            "The learners' products would have {} entries",
+            "use fewer learners, knots or folds",
+        )
         self.starts = np.cumsum([0, *(block.design.shape[1] for block in blocks)])
         self.trains = [np.ones(rows, dtype=bool), *(~test for test in held_out)]
         self.scored = scored

@@ -1,14 +1,14 @@
 """Boosting one response, compiled."""
 
 import numpy as np
-from numba import njit
 
 from selinf.core.arrays import Floats, Ints
+from selinf.core.compiled import compiled
 
 TIE = 1e-12  # a later learner must win by this relative margin
 
 
-@njit(cache=True)
+@compiled()
 def boost(
     update: Floats, shrink: Floats, starts: Ints, states: Floats, nu: float, mstop: int, most: int
 ) -> tuple[Ints, Floats, Floats]:
@@ -49,7 +49,7 @@ def boost(
     return winners, fit, risk
 
 
-@njit(cache=True)
+@compiled()
 def degrees_of_freedom(
     products: Floats, shrink: Floats, starts: Ints, path: Ints, nu: float
 ) -> Floats:

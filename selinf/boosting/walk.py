@@ -8,17 +8,17 @@ moves there, and repeats only the steps from that one on.
 import math
 
 import numpy as np
-from numba import njit
 
 from selinf.boosting.steps import TIE
 from selinf.core.arrays import Floats, Ints, Mask
+from selinf.core.compiled import compiled
 
 # In units of the response's spread. The verdict at this distance is taken to hold beyond it.
 HORIZON = 1e6
 _JUST_PAST = 1e-10
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _overtaken(c0: float, c1: float, c2: float, soonest: float) -> float:
     """The first h at which the lead c0 + c1 h + c2 h^2 is lost, if that is before `soonest`."""
     if c0 + soonest * (min(c1, 0.0) + soonest * min(c2, 0.0)) >= 0:
@@ -31,7 +31,7 @@ def _overtaken(c0: float, c1: float, c2: float, soonest: float) -> float:
     return min(soonest, (c1 + math.sqrt(discriminant)) / (-2 * c2)) if c2 < 0 else soonest
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@compiled(fastmath={"contract"}, error_model="numpy")
 def _rerun(
     update: Floats,
     shrink: Floats,
@@ -96,7 +96,7 @@ def _rerun(
     return len(winners)
 
 
-@njit(cache=True)
+@compiled()
 def _best_stop(risk: Floats, weights: Floats, x: float, end: float) -> tuple[int, float]:
     """The stop with the least cross-validated risk at x, and where another undercuts it."""
     total = np.zeros(risk.shape[1:])
@@ -118,7 +118,7 @@ def _best_stop(risk: Floats, weights: Floats, x: float, end: float) -> tuple[int
     return best, min(x + soonest, end)
 
 
-@njit(cache=True)
+@compiled()
 def walk(
     update: Floats,
     shrink: Floats,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,17 @@ _PAPER_FILES = {
     "03_student_beta": [paper_files.STUDENTS],
     "06_spectra_trend": list(paper_files.SPECTRA.values()),
     "08_conjoint_factorial": [paper_files.CANDIDATES],
+}
+# The papers' numbers of replicates. Where a paper gives none, ours is 1,000.
+_FULL_SCALE = {
+    "04_data_fission": 500,
+    "05_multiple_testing": 250,
+    "06_spectra_trend": 500,
+    "07_flights_interactions": 500,
+    "calibration": 2000,
+    "fission_regression": 500,
+    "fission_testing": 250,
+    "trend": 500,
 }
 
 
@@ -29,6 +40,10 @@ class Entry:
 
     def absent_files(self) -> list[str]:
         return [file.name for file in self.files if file.on_disk() is None]
+
+    def at_full_scale(self) -> "Entry":
+        scale = {"replicates": _FULL_SCALE.get(self.source.stem, 1000), "n_jobs": -1}
+        return replace(self, parameters=self.parameters | scale)
 
     def title(self) -> str:
         opening = json.loads(self.source.read_text(encoding="utf-8"))["cells"][0]["source"]

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from selinf import __version__
+from selinf.compendium.book import write_book
 from selinf.compendium.catalogue import catalogue, select
 from selinf.compendium.execute import execute_all
-from selinf.compendium.pages import write_pages
+from selinf.compendium.gallery import write_gallery
 from selinf.core.files import replacing, shipped
 
 
@@ -21,6 +22,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("reproduce", help="execute notebooks; write figures and HTML")
     run.add_argument("names", nargs="*", metavar="NAME", help="how a name begins, such as 02")
     run.add_argument("--out", type=Path, default=Path("output"), metavar="DIR", help="%(default)s")
+    run.add_argument("--full", action="store_true", help="use the papers' numbers of replicates")
     run.set_defaults(action=_reproduce)
 
     copy = commands.add_parser("copy", help="copy the notebooks to a folder, say for a class")
@@ -34,6 +36,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _reproduce(arguments: argparse.Namespace) -> int:
     entries, out = select(arguments.names), arguments.out
+    if arguments.full:
+        entries = [entry.at_full_scale() for entry in entries]
     if (out / "notebooks").resolve() == shipped("notebooks").resolve():
         raise ValueError("That folder holds the notebooks themselves; choose another for --out.")
     out.mkdir(parents=True, exist_ok=True)
@@ -41,7 +45,8 @@ def _reproduce(arguments: argparse.Namespace) -> int:
     failures = [outcome for outcome in outcomes if outcome.failed]
     for outcome in failures:
         print(f"\n{outcome.entry.name} failed: {outcome.problem}", file=sys.stderr)
-    print(f"Open {write_pages(out)}")
+    write_gallery(out / "figures")
+    print(f"Open {write_book(out)}")
     return 1 if failures else 0
 
 

@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+from contextlib import suppress
 from typing import Any
 
 import yaml
@@ -45,12 +46,14 @@ def _injected(history: list[str]) -> list[str]:
 
 
 def convert(name: str, value: Any, kind: str) -> Any:
-    """`value` as `kind`: bool, int, float or str, or a list or an Optional of those."""
+    """`value` as `kind`: bool, int, float, str or dict, or a list or an Optional of those."""
     if inner := re.fullmatch(r"Optional\[(.+)\]", kind):
         empty = value is None or (isinstance(value, str) and value.lower() in ("", "none", "null"))
         return None if empty else convert(name, value, inner[1])
     if inner := re.fullmatch(r"list\[(.+)\]", kind):
         return [convert(name, item, inner[1]) for item in _items(name, value)]
+    if kind == "dict":
+        return _mapping(name, value)
     converted = _scalar(value, kind)
     if converted is None:
         raise ValueError(f"The parameter `{name}` must be {_DESCRIPTIONS[kind]}, not {value!r}.")
@@ -67,6 +70,17 @@ def _items(name: str, value: Any) -> list[Any]:
         return list(yaml.load(value, Loader=yaml.BaseLoader))
     except yaml.YAMLError:
         raise ValueError(f"The parameter `{name}` must be a list, not {value!r}.") from None
+
+
+def _mapping(name: str, value: Any) -> dict[str, Any]:
+    if isinstance(value, str):
+        with suppress(yaml.YAMLError):
+            value = yaml.safe_load(value or "{}")
+    if not isinstance(value, dict):
+        raise ValueError(
+            f"The parameter `{name}` must be a mapping such as {{sheet: wave2}}, not {value!r}."
+        )
+    return value
 
 
 def _scalar(value: Any, kind: str) -> Any:

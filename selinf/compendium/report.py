@@ -5,11 +5,12 @@ import io
 import platform
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from selinf.compendium.parameters import check_parameters
@@ -43,7 +44,13 @@ def start(namespace: dict[str, Any]) -> "Report":
     """
     check_parameters(namespace)
     use_style()
-    return Report(Path(namespace["out"]).expanduser() if namespace.get("out") else None)
+    folder = Path(namespace["out"]).expanduser() if namespace.get("out") else None
+    reading = dict(namespace.get("reading", {}))
+    for name in reading.keys() - (known := list(inspect.signature(read_table).parameters)[1:]):
+        raise ValueError(f"`reading` has no option `{name}`. {suggestion(name, known)}")
+    if namespace.get("drop"):  # a column that will be left out may hold anything
+        reading["text"] = [*np.atleast_1d(reading.get("text", [])), *namespace["drop"]]
+    return Report(folder, reading)
 
 
 def _show(bundle: dict[str, Any], **metadata: Any) -> None:
@@ -64,6 +71,7 @@ class Report:
     """
 
     folder: Path | None
+    reading: Mapping[str, Any] = field(default_factory=dict)  # arguments for `read_table`
 
     def load(
         self,
@@ -71,7 +79,6 @@ class Report:
         loader: Callable[..., pd.DataFrame] | None = None,
         *,
         columns: Iterable[str] = (),
-        **options: Any,
     ) -> pd.DataFrame:
         """The table that `data` stands for, which must have `columns`, with a line that names it.
 
@@ -80,7 +87,7 @@ class Report:
         has_own_file = loader is not None and "paper" in inspect.signature(loader).parameters
         if loader is None or data not in ("", "paper"):
             table, source = (
-                read_table(data, **options),
+                read_table(data, **self.reading),
                 f"your file {self.names([Path(data).name])}",
             )
         elif data and has_own_file:

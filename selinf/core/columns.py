@@ -7,10 +7,18 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from selinf.core.arrays import Mask
 from selinf.core.checks import counted
 
 # A text column with this many levels, most of them seen once, labels rows and cannot explain them.
-_IDENTIFIER_LEVELS = 20
+_MANY_LEVELS = 20
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}\b|\d\d?:\d\d\b"
+)
+_DATES = (
+    "holds dates or times; convert it to a number, such as days since the start, or leave it out."
+)
+_AMOUNT = r"[-+(]?[$€£¥]? ?-?\d[\d.,' ]*[^\d]{0,6}"
 
 
 def is_categorical(column: pd.Series) -> bool:
@@ -23,10 +31,7 @@ def typed(column: pd.Series, name: str) -> pd.Series:
         return column.cat.remove_unused_categories()
     kind = column.dtype.kind if types.is_numeric_dtype(column) else types.infer_dtype(column)
     if kind in {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}:
-        raise ValueError(
-            f"`{name}` holds dates or times; convert it to a number, such as days since "
-            "the start, or leave it out."
-        )
+        raise ValueError(f"`{name}` {_DATES}")
     if kind in {"c", "complex"}:
         raise ValueError(f"`{name}` holds complex numbers; only real ones can be modelled.")
     if types.is_numeric_dtype(column) or all(
@@ -45,19 +50,31 @@ def typed(column: pd.Series, name: str) -> pd.Series:
     return text.astype("category")
 
 
+def looks_numeric(cells: pd.Series, is_number: Mask) -> bool:
+    """Whether the words among these cells are strays, and not levels beside one called 1 or 2."""
+    share = is_number.mean() if len(cells) else 0
+    return bool(share > 0.5 and (cells[is_number].nunique() > 2 or 0.9 <= share < 1))
+
+
 def _refuse_numbers_as_text(text: pd.Series, name: str) -> None:
+    way_out = "or declare it with `.astype('category')` if its values are labels."
     # A comma is tried as the decimal mark too, so that "1,5" does not become a level.
     numeric = pd.to_numeric(text.str.replace(",", "."), errors="coerce").notna().to_numpy()
-    if numeric.mean() <= 0.5 or text[numeric].nunique() <= 2:
-        return
-    way_out = "or declare it with `.astype('category')` if its values are labels."
-    if numeric.all():
-        raise ValueError(f"`{name}` holds numbers stored as text; convert it to numbers, {way_out}")
-    words = text[~numeric]
-    raise ValueError(
-        f"`{name}` is mostly numbers, but row {words.index[0]} holds {words.iloc[0]!r} "
-        f"({counted(len(words), 'such value')} in all); correct it, {way_out}"
-    )
+    if looks_numeric(text, numeric) and not numeric.all():
+        words = text[~numeric]
+        raise ValueError(
+            f"`{name}` is mostly numbers, but row {words.index[0]} holds {words.iloc[0]!r} "
+            f"({counted(len(words), 'such value')} in all); correct it, {way_out}"
+        )
+    levels = pd.Series(text.unique())
+    if levels.str.match(_DATE).mean() > 0.5:
+        raise ValueError(f"`{name}` {_DATES}")
+    with_units = len(levels) > _MANY_LEVELS and levels.str.fullmatch(_AMOUNT).mean() > 0.9
+    if with_units or looks_numeric(text, numeric):
+        raise ValueError(
+            f"`{name}` holds numbers stored as text, such as {levels[0]!r}; "
+            f"convert it to numbers, {way_out}"
+        )
 
 
 def check_feature(column: pd.Series, name: str) -> None:
@@ -65,7 +82,7 @@ def check_feature(column: pd.Series, name: str) -> None:
     if is_categorical(column):
         levels = len(column.cat.categories)
         constant = levels == 1
-        if levels >= min(_IDENTIFIER_LEVELS, len(column)) and levels > len(column) / 2:
+        if levels >= min(_MANY_LEVELS, len(column)) and levels > len(column) / 2:
             raise ValueError(
                 f"`{name}` has {levels:,} different labels in {len(column):,} rows, so it looks "
                 "like an identifier; leave it out, or merge its levels."

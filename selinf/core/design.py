@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack, solve
 
+from selinf.core import limits
 from selinf.core.arrays import Floats
 from selinf.core.checks import listing
 from selinf.core.columns import is_categorical
@@ -24,15 +25,32 @@ class Design:
     sd: Floats
 
 
+def check_matrix(rows: int, columns: int) -> None:
+    limits.check_limit(
+        rows * columns,
+        limits.MATRIX_CELLS,
+        "The design would have {} entries",
+        "use fewer rows, columns or levels",
+    )
+
+
 def dummy_code(features: pd.DataFrame) -> tuple[Floats, list[str]]:
     """A new matrix, with a column `name[level]` for each level of a category but its first."""
+    levels = {name: len(v.cat.categories) - 1 for name, v in features.items() if is_categorical(v)}
+    dummies, widest = sum(levels.values()), max(levels, key=levels.__getitem__, default="")
+    limits.check_limit(
+        dummies,
+        limits.DUMMY_COLUMNS,
+        "The labels make {} columns",
+        f"merge the levels of `{widest}`, or leave it out",
+    )
+    check_matrix(len(features), features.shape[1] - len(levels) + dummies)
     names: list[str] = []
     blocks = []
     for name, column in features.items():
         if is_categorical(column):
-            levels = column.cat.categories
-            names += [f"{name}[{level}]" for level in levels[1:]]
-            blocks.append(np.arange(1, len(levels))[:, None] == column.cat.codes.to_numpy())
+            names += [f"{name}[{level}]" for level in column.cat.categories[1:]]
+            blocks.append(np.arange(1, levels[name] + 1)[:, None] == column.cat.codes.to_numpy())
         else:
             names.append(name)
             blocks.append(column.to_numpy()[None, :])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def shipped(folder: str) -> Path:
-    """`data` or `notebooks`: inside an installed package, or beside it in a checkout."""
+    """`data`, `docs` or `notebooks`: inside an installed package, or beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     inside = package / f"_{folder}"
     return inside if inside.is_dir() else package.parent / folder

@@ -8,15 +8,15 @@ swamp the differences between intervals.
 import math
 
 import numpy as np
-from numba import njit
 
 from selinf.core.arrays import Floats
+from selinf.core.compiled import compiled
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _ROOT_HALF_PI = math.sqrt(math.pi / 2)
 
 
-@njit(cache=True)
+@compiled()
 def _mills(x: float) -> float:
     """The upper tail over the density, for x >= 0."""
     if x < 8:
@@ -27,7 +27,7 @@ def _mills(x: float) -> float:
     return 1 / fraction
 
 
-@njit(cache=True)
+@compiled()
 def _log_normal_mass(low: float, high: float, mean: float) -> float:
     """The log of the integral of exp(x * mean - x**2 / 2) from low to high."""
     if high <= mean:
@@ -49,7 +49,7 @@ def _log_normal_mass(low: float, high: float, mean: float) -> float:
     return low * (mean - low / 2) + math.log(tail)
 
 
-@njit(cache=True)
+@compiled()
 def log_mass(low: float, high: float, mean: float, power: float, observed: float) -> float:
     """As the normal mass, with the chi law's factor (1 + x / observed) ** power."""
     if power == 0:
@@ -75,7 +75,7 @@ def log_mass(low: float, high: float, mean: float, power: float, observed: float
     return power * math.log(peak / observed) + x * (mean - x / 2) + math.log(total)
 
 
-@njit(cache=True)
+@compiled()
 def log_odds_above(bounds: Floats, mean: float, power: float, observed: float) -> float:
     """log(mass above 0 / mass below 0) within the intervals; it increases with the mean."""
     below = above = -math.inf

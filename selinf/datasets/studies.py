@@ -66,7 +66,7 @@ def students(*, paper: bool = False) -> pd.DataFrame:
     >>> selinf.datasets.students().columns[-2:].tolist()
     ['G1', 'G2']
     """
-    return read_table(paper_files.STUDENTS.fetch()) if paper else _bundled("students")
+    return pd.read_csv(paper_files.STUDENTS.fetch(), sep=";") if paper else _bundled("students")
 
 
 def prostate() -> pd.DataFrame:
@@ -109,7 +109,11 @@ def flights(*, paper: bool = False) -> pd.DataFrame:
     (6732, 14)
     """
     table = _bundled("flights")
-    return read_table(paper_files.FLIGHTS.fetch())[table.columns] if paper else table
+    return (
+        read_table(paper_files.FLIGHTS.fetch())[table.columns].reset_index(drop=True)
+        if paper
+        else table
+    )
 
 
 def cameras() -> pd.DataFrame:

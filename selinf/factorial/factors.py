@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
+from selinf.core import limits
 from selinf.core.arrays import Floats, Ints, Mask
 from selinf.core.checks import listing, suggestion
 from selinf.core.columns import is_categorical
+from selinf.core.compiled import compiled
 
 
-@njit(cache=True)
+@compiled()
 def _butterflies(values: Floats, inverse: bool) -> None:
     half = 1
     while half < len(values):
@@ -52,10 +53,12 @@ class Factors:
     @classmethod
     def read(cls, features: pd.DataFrame) -> tuple["Factors", Ints]:
         """The factors, and the arm of each row."""
-        if features.shape[1] > 62:
-            raise ValueError(
-                f"{features.shape[1]} factors make far more arms than rows; use fewer."
-            )
+        limits.check_limit(
+            features.shape[1],
+            limits.FACTORS,
+            "There are {} factors",
+            "each doubles the arms, so use fewer",
+        )
         levels, arm = {}, np.zeros(len(features), dtype=np.int64)
         for bit, (name, column) in enumerate(features.items()):
             values = (column.cat.codes if is_categorical(column) else column).to_numpy()

@@ -7,9 +7,10 @@ is a threshold; a training fold's is only nearly so, and is solved from its cros
 import math
 
 import numpy as np
-from numba import njit
 
+from selinf.core import limits
 from selinf.core.arrays import Floats, Ints
+from selinf.core.compiled import compiled
 from selinf.core.progress import with_progress
 from selinf.factorial.arms import Arms
 from selinf.factorial.factors import to_effects
@@ -17,7 +18,7 @@ from selinf.factorial.factors import to_effects
 _FOLDS = 10
 
 
-@njit(cache=True)
+@compiled()
 def _fold_errors(
     effects: Ints, whole: Floats, weight: Floats, total: Floats, lams: Floats
 ) -> Floats:
@@ -52,6 +53,12 @@ def cross_validated_penalty(
     arms: Arms, effects: Ints, repeats: int, rng: np.random.Generator
 ) -> float:
     """The mean of the best penalty over the repeats. `effects` begins with the mean's, 0."""
+    limits.check_limit(
+        len(effects),
+        limits.BASIS_COLUMNS,
+        "Cross-validation would fit {} effects",
+        "lower `max_order`, or give `lam`",
+    )
     size, centre = len(arms.mean), arms.mean.mean()
     whole = to_effects(arms.mean - centre)
     lams = np.abs(whole[effects[1:]]).max() * np.geomspace(1, 1e-4, 81)

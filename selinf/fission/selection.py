@@ -7,16 +7,15 @@ compares the packages. Its accuracy cannot affect validity, since it sees only f
 import math
 
 import numpy as np
-from numba import njit
 
 from selinf.core.arrays import Floats, Ints
+from selinf.core.compiled import SUMS, compiled
 from selinf.core.families import Family
 
 _CODES = {"gaussian": 0, "logistic": 1, "poisson": 2}
-_SUMS = {"reassoc", "contract"}
 
 
-@njit(cache=True, fastmath=_SUMS)
+@compiled(fastmath=SUMS)
 def _sweep(
     columns: Floats, w: Floats, r: Floats, coef: Floats, curvature: Floats, lam: float, every: bool
 ) -> float:
@@ -44,7 +43,7 @@ def _sweep(
     return largest
 
 
-@njit(cache=True, fastmath=_SUMS)
+@compiled(fastmath=SUMS)
 def lasso_step(
     columns: Floats,
     y: Floats,

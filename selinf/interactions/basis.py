@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from selinf.core import limits
 from selinf.core.arrays import Floats, Ints, Mask
 from selinf.core.checks import check_choice, listing, suggestion
 from selinf.core.columns import is_categorical
-from selinf.core.design import dummy_code
+from selinf.core.design import check_matrix, dummy_code
 from selinf.core.subspaces import RANK_CUT, orthonormal
 
 _FEW_VALUES = 40  # the paper's limit for a feature that enters linearly
@@ -76,6 +77,20 @@ def block_kinds(basis: Any, features: pd.DataFrame) -> dict[str, Any]:
 
 
 def build_basis(kinds: Mapping[str, Any], features: pd.DataFrame, kept: Mask) -> Basis:
+    widths = {"spline": 5, "quadratic": 2}
+    columns = sum(
+        (v.nunique() - 1 if is_categorical(v) else widths.get(kinds[name], 1))
+        if isinstance(kinds[name], str)
+        else np.size(kinds[name]) // len(kept)
+        for name, v in features.items()
+    )
+    limits.check_limit(
+        columns,
+        limits.BASIS_COLUMNS,
+        "The basis would have {} columns",
+        "use fewer features, or a smaller `basis`",
+    )
+    check_matrix(len(features), columns)
     blocks = [
         _standard(kinds[name], values)
         if isinstance(kinds[name], str)

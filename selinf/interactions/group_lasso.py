@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.linalg import block_diag
 
 from selinf.core.arrays import Floats, Ints
+from selinf.core.compiled import compiled
 from selinf.interactions.basis import Basis
 
 
-@njit(cache=True)
+@compiled()
 def _length(pull: Floats, curvature: Floats, lam: float) -> float:
     """The s at which pull / (curvature * s + lam) is a unit vector: Newton's method from below."""
     s = 0.0
@@ -26,7 +26,7 @@ def _length(pull: Floats, curvature: Floats, lam: float) -> float:
     return s
 
 
-@njit(cache=True)
+@compiled()
 def _descend(
     gram: Floats, starts: Ints, lams: Floats, coef: Floats, gradient: Floats, sweeps: int
 ) -> None:

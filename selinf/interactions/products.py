@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from selinf.core import limits
 from selinf.core.arrays import Floats, Ints, Mask
 from selinf.core.checks import check_choice, suggestion
 from selinf.core.columns import is_categorical
@@ -49,7 +50,14 @@ def candidates(pairs: Any, names: Sequence[str], owner: Ints, selected: Mask) ->
                     )
             first, second = sorted(map(names.index, members))
             wanted[first, second] = True
-    return np.argwhere(np.triu(wanted, 1)[np.ix_(owner, owner)])
+    wanted = np.triu(wanted, 1)[np.ix_(owner, owner)]
+    limits.check_limit(
+        wanted.sum(),
+        limits.PAIRS,
+        "There would be {} candidate pairs",
+        'use pairs="strong" or a list, or raise `lam`',
+    )
+    return np.argwhere(wanted)
 
 
 @dataclass(frozen=True, eq=False)

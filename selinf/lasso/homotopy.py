@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from selinf.core.arrays import Floats, Ints
+from selinf.core.compiled import SUMS, compiled
 
 # A slope this small, relative to the largest, is a zero that rounding disturbed.
 FLAT = 1e-10
 _DEPENDENT = 1e-12
-_SUMS = {"reassoc", "contract"}  # lets sums vectorise, and leaves infinities alone
 
 
 class Path(NamedTuple):
@@ -80,7 +79,7 @@ class Products:
         return coef
 
 
-@njit(cache=True, fastmath=_SUMS)
+@compiled(fastmath=SUMS)
 def dot(x: Floats, y: Floats, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -88,7 +87,7 @@ def dot(x: Floats, y: Floats, size: int) -> float:
     return total
 
 
-@njit(cache=True)
+@compiled()
 def combine(rows: Floats, active: Ints, size: int, weights: Floats) -> Floats:
     """The sum of weights[a] * rows[active[a]]."""
     total = np.zeros(rows.shape[1])
@@ -99,7 +98,7 @@ def combine(rows: Floats, active: Ints, size: int, weights: Floats) -> Floats:
     return total
 
 
-@njit(cache=True)
+@compiled()
 def _append(factor: Floats, active: Ints, size: int, j: int, matrix: Floats, is_gram: bool) -> bool:
     """Add column j to the Cholesky factor, unless the active columns already span it."""
     if size == len(active):
@@ -117,7 +116,7 @@ def _append(factor: Floats, active: Ints, size: int, j: int, matrix: Floats, is_
     return True
 
 
-@njit(cache=True)
+@compiled()
 def _remove(factor: Floats, active: Ints, size: int, position: int) -> None:
     """Delete a row of the Cholesky factor, and rotate it back to a triangle."""
     for a in range(position, size - 1):
@@ -132,7 +131,7 @@ def _remove(factor: Floats, active: Ints, size: int, position: int) -> None:
             factor[i, a], factor[i, a + 1] = cos * left + sin * right, cos * right - sin * left
 
 
-@njit(cache=True)
+@compiled()
 def _solve_in_place(factor: Floats, size: int, x: Floats) -> None:
     for a in range(size):
         x[a] = (x[a] - dot(factor[a], x, a)) / factor[a, a]
@@ -143,7 +142,7 @@ def _solve_in_place(factor: Floats, size: int, x: Floats) -> None:
             x[i] -= row[i] * value
 
 
-@njit(cache=True)
+@compiled()
 def _walk(
     matrix: Floats,
     is_gram: bool,

@@ -6,13 +6,13 @@ Row i of such an array is (end, q0, q1, q2): the function is q0 + q1 t + q2 t^2 
 import math
 
 import numpy as np
-from numba import njit
 
 from selinf.core.arrays import Floats
+from selinf.core.compiled import compiled
 from selinf.lasso.homotopy import FLAT
 
 
-@njit(cache=True)
+@compiled()
 def add(f: Floats, g: Floats, sign: float) -> Floats:
     """f + sign * g, as far as both reach."""
     total = np.empty((len(f) + len(g), 4))
@@ -30,7 +30,7 @@ def add(f: Floats, g: Floats, sign: float) -> Floats:
     return total[:k]
 
 
-@njit(cache=True)
+@compiled()
 def _roots(q0: float, q1: float, q2: float) -> tuple[float, float]:
     if q2 == 0:
         return (-q0 / q1 if q1 else math.inf), math.inf
@@ -41,7 +41,7 @@ def _roots(q0: float, q1: float, q2: float) -> tuple[float, float]:
     return min(q / q2, q0 / q), max(q / q2, q0 / q)
 
 
-@njit(cache=True)
+@compiled()
 def where_negative(f: Floats, or_zero: bool) -> Floats:
     """The intervals on which f is below zero, and with `or_zero` those where it vanishes."""
     found, count, start = np.empty((3 * len(f), 2)), 0, 0.0

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from selinf.core.arrays import Floats, Ints, Mask
+from selinf.core.compiled import compiled
 from selinf.core.intervals import IntervalSet
 from selinf.lasso import quadratics
 from selinf.lasso.homotopy import Products, combine, dot
 
 
-@njit(cache=True)
+@compiled()
 def _held_out_error(
     matrix: Floats,
     is_gram: bool,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from selinf.core.checks import Seed, check_count, counted, resolve_seed
 from selinf.core.progress import with_progress
+from selinf.simulation.cluster import on_cluster
 
 Trial = Callable[[np.random.Generator], Any]
 
@@ -62,6 +63,7 @@ def replicate(
     *,
     rng: Seed = None,
     n_jobs: int = 1,
+    scheduler: str | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Run a trial many times, each with its own child of one seed.
@@ -77,6 +79,9 @@ def replicate(
         The parent seed.
     n_jobs : int
         The number of worker processes, or -1 for one on each core. It changes no result.
+    scheduler : str, optional
+        The address of a Dask scheduler, such as ``"tcp://127.0.0.1:8786"``, whose workers then
+        take the place of `n_jobs`. They need the same selinf, and one thread each.
     progress : bool, optional
         Whether to show a progress bar. By default, only on a terminal or in JupyterLab.
 
@@ -98,11 +103,13 @@ def replicate(
     replicates, seed = check_count("replicates", replicates), resolve_seed(rng)
     if n_jobs != -1:
         check_count("n_jobs", n_jobs)
-    from joblib import Parallel, delayed
+    attempt = partial(_attempt, trial, seed)
+    if scheduler:
+        outcomes = on_cluster(attempt, replicates, scheduler)
+    else:
+        from joblib import Parallel, delayed
 
-    outcomes = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_attempt)(trial, seed, number) for number in range(replicates)
-    )
+        outcomes = Parallel(n_jobs, return_as="generator")(map(delayed(attempt), range(replicates)))
     frames, failures = {}, {}
     shown = with_progress(outcomes, "Replicates", total=replicates, show=progress)
     for number, outcome in enumerate(shown):
@@ -132,6 +139,11 @@ def _attempt(trial: Trial, seed: int, number: int) -> pd.DataFrame | str:
         try:
             outcome = trial(_child(seed, number))
         except Exception as error:
+            # Ctrl-C inside a compiled kernel comes out as the cause of a SystemError.
+            cause: BaseException | None = error
+            while cause := cause and cause.__cause__:
+                if isinstance(cause, KeyboardInterrupt):
+                    raise cause from None
             return f"{type(error).__name__}: {error}"
     if isinstance(outcome, Mapping):
         return pd.DataFrame([outcome])

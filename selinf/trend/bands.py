@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy.linalg import solveh_banded
 from scipy.special import ndtr, ndtri, owens_t, stdtr
 
 from selinf.core.arrays import Floats, Ints
+from selinf.core.compiled import compiled
 
 
 def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:
@@ -17,7 +17,7 @@ def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:
     return np.array([np.append(gram.diagonal(d), np.zeros(d)) for d in range(degree + 1)])
 
 
-@njit(cache=True)
+@compiled()
 def _inverse_diagonals(band: Any, count: int) -> Any:
     """The first `count` diagonals of a symmetric band matrix's inverse (Takahashi's recursion)."""
     width, size = band.shape
@@ -38,7 +38,7 @@ def _inverse_diagonals(band: Any, count: int) -> Any:
     return Z
 
 
-@njit(cache=True)
+@compiled()
 def _row_forms(data: Floats, indices: Ints, starts: Ints, V: Floats) -> Floats:
     forms = np.zeros(len(starts) - 1)
     for i in range(len(forms)):

@@ -169,7 +169,7 @@ def trend_inference(
         _multiplier=multiplier,
         _projection=projection,
         _order=order,
-        _data=inputs.response.where(seen[back]),
+        observed=inputs.response.where(seen[back]).set_axis(index),
     )
 
 

@@ -48,6 +48,8 @@ class TrendResult(Result):
         The criterion at each penalty tried.
     sigma : float or ndarray
         The noise level that the split used.
+    observed : Series
+        The response, with the index of `table`.
 
     Examples
     --------
@@ -68,7 +70,7 @@ class TrendResult(Result):
     _multiplier: Multiplier
     _projection: Projection
     _order: Ints
-    _data: pd.Series
+    observed: pd.Series
 
     _most_rows = 10
 
@@ -95,10 +97,17 @@ class TrendResult(Result):
         ax, x = axes_or_new(ax), self.table.index
         shown = (x >= window[0]) & (x <= window[1]) if window else np.ones(len(x), dtype=bool)
         ax.plot(
-            x[shown], self._data[shown], ".", color=GREY, ms=2.5, alpha=0.6, zorder=0, label="data"
+            x[shown],
+            self.observed[shown],
+            ".",
+            color=GREY,
+            ms=2.5,
+            alpha=0.6,
+            zorder=0,
+            label="data",
         )
         plots.band(self.table[shown], ax=ax).legend(frameon=False, ncols=2)
-        ax.set_ylabel(literal(self._data.name))
+        ax.set_ylabel(literal(self.observed.name))
         return ax
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":

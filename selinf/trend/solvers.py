@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from selinf.core.arrays import Floats
+from selinf.core.compiled import SUMS, compiled
 from selinf.trend.sweep import sweep
 
 _SLACK = 1e-10  # by which |u| may pass lam at a certified solution
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath=SUMS)
 def objective(w: Floats, y: Floats, out: Floats, lam: float) -> float:
     total = 0.0
     for i in range(len(y)):
@@ -19,7 +19,7 @@ def objective(w: Floats, y: Floats, out: Floats, lam: float) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _drop(signs: Floats, current: Floats, theta: Floats, reach: int, floor: float) -> bool:
     """Move `current` towards theta until a knot changes sign, and drop the earliest to do so.
 
@@ -40,7 +40,7 @@ def _drop(signs: Floats, current: Floats, theta: Floats, reach: int, floor: floa
     return True
 
 
-@njit(cache=True)
+@compiled()
 def _add(signs: Floats, u: Floats, bound: float) -> bool:
     """Make a knot of the peak of each run in which the dual passes its bound."""
     peak, added = -1, False
@@ -53,7 +53,7 @@ def _add(signs: Floats, u: Floats, bound: float) -> bool:
     return added
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _refine(
     order: tuple[int, ...], h: Floats, w: Floats, y: Floats, v: Floats, work: Floats, out: Floats
 ) -> float:
@@ -70,7 +70,7 @@ def _refine(
     return np.abs(change[2]).max()
 
 
-@njit(cache=True)
+@compiled()
 def active_set(
     order: tuple[int, ...],
     h: Floats,
@@ -122,7 +122,7 @@ def active_set(
     return False
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@compiled(error_model="numpy", fastmath={"contract"})
 def interior_point(
     order: tuple[int, ...],
     h: Floats,

@@ -9,11 +9,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from selinf.core.arrays import Floats
+from selinf.core.compiled import compiled
 
 
 def _allocate(typing_context: Any) -> Any:
@@ -28,7 +29,7 @@ def _allocate(typing_context: Any) -> Any:
 _stack: Any = intrinsic(_allocate)
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@compiled(fastmath={"contract"}, error_model="numpy")
 def sweep(
     order: tuple[int, ...],
     h: Floats,
@@ -105,7 +106,7 @@ def sweep(
             out[1, i], out[2, i] = theta, pull
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _eliminate(system: Floats) -> None:
     """Leave the solution of a positive definite system in its last column."""
     size = len(system)

@@ -1,5 +1,6 @@
 """`selinf reproduce`, `selinf copy` and nbval, on small notebooks made here."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,10 @@ pytestmark = pytest.mark.slow
 
 
 def write_notebook(path, *sources):
-    cells = [v4.new_markdown_cell(f"# About {path.stem}"), v4.new_code_cell('out: str = ""')]
+    cells = [
+        v4.new_markdown_cell(f"# About {path.stem}"),
+        v4.new_code_cell('out: str = ""\nreplicates: int = 2\nn_jobs: int = 1'),
+    ]
     cells[1].metadata.tags = ["parameters"]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     cells += [v4.new_code_cell(source) for source in sources]
@@ -51,6 +55,22 @@ def test_a_failed_run_leaves_the_last_good_one(shelf, tmp_path):
     good = kept.read_bytes()
     write_notebook(shelf / "a.ipynb", "1 / 0")
     assert cli.main(arguments) == 1 and kept.read_bytes() == good
+
+
+def test_the_full_run_and_its_book(shelf, tmp_path, capsys):
+    figure = (
+        "import pathlib, matplotlib.pyplot as plt; from selinf.compendium import Report\n"
+        "Report(pathlib.Path(out)).figure(plt.gca(), 'box', 'An empty box.')"
+    )
+    write_notebook(shelf / "calibration.ipynb", "print(f'ran {replicates} times')", figure)
+    assert cli.main(["reproduce", "--full", "--out", str(tmp_path)]) == 0
+    assert "WARNING" not in capsys.readouterr().err  # a broken link, or a malformed docstring
+    page = (tmp_path / "html/notebooks/calibration.html").read_text()
+    assert "ran 2000 times" in page and 'alt="An empty box."' in page
+    assert "(calibration/box.png): An empty box." in (tmp_path / "figures/README.md").read_text()
+    assert "lasso_inference" in (tmp_path / "html/api/selinf.html").read_text()
+    for path in (tmp_path / "html").rglob("*.html"):
+        assert not re.search(r'<(script|img|link)[^>]*(src|href)="(https?:)?//', path.read_text())
 
 
 def test_an_unknown_notebook_is_named(tmp_path, capsys):

@@ -169,8 +169,8 @@ def test_faults_are_named_with_a_way_out():
     )
     with pytest.raises(ValueError, match=r"`e` has 70 levels.*collapse"):
         selinf.factorial_inference(X.assign(e=PERSON), Y)
-    with pytest.raises(ValueError, match="of the 1,099,511,627,776 arms have no rows"):
-        selinf.factorial_inference(RNG.integers(2, size=(700, 40)), Y)
+    with pytest.raises(ValueError, match="of the 1,048,576 arms have no rows"):
+        selinf.factorial_inference(RNG.integers(2, size=(700, 20)), Y)
     with pytest.raises(ValueError, match="Did you mean `Catholic`"):
         collapse(pd.Series(["None", "Catholic"], name="religion"), ["Cathlic"])
 

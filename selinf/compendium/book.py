@@ -1,0 +1,102 @@
+"""The executed notebooks, the manual and the docstrings, bound as a book that works offline."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from types import ModuleType
+
+import selinf
+from selinf.compendium.catalogue import catalogue
+from selinf.core.files import shipped
+
+_SETTINGS = {
+    "project": "selinf",
+    "html_title": "selinf",
+    "copyright": "the selinf developers",
+    "extensions": [
+        "myst_nb",
+        "sphinx.ext.autodoc",
+        "sphinx.ext.napoleon",
+        "sphinx-mathjax-offline",
+    ],
+    "html_theme": "furo",
+    "html_copy_source": False,
+    "html_static_path": ["static"],
+    "html_css_files": ["book.css"],
+    "default_role": "literal",
+    "autodoc_typehints": "none",
+    "napoleon_use_ivar": True,
+    "myst_enable_extensions": ["dollarmath"],
+    "myst_heading_anchors": 2,
+    "nb_execution_mode": "off",
+    "nb_code_prompt_show": "Show the solution",
+    "nb_code_prompt_hide": "Hide the solution",
+}
+_STYLE = "div.cell_output {overflow-x: auto} div.cell_output table {font-size: 0.85rem}"
+_METHODS = ["lasso", "boosting", "fission", "trend", "interactions", "factorial"]
+_MANUAL = ["running", "data", "calibration", "replication", "benchmarks", "extending"]
+_PARTS = {"": "Lessons", "simulations": "Simulations", "paper_data": "On the papers' files"}
+
+
+def write_book(out: Path) -> Path:
+    """Build `out`/html from the executed notebooks under `out`, and return its first page."""
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=out) as folder:
+        source, built = Path(folder, "source"), Path(folder, "html")
+        _gather(out, source)
+        command = [sys.executable, "-m", "sphinx", "-q", "-d", Path(folder, "trees"), source, built]
+        run = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if run.returncode:
+            raise ValueError(f"The notebooks were run, but Sphinx failed:\n{run.stderr}")
+        print(run.stderr, end="", file=sys.stderr)
+        if (out / "html").exists():
+            # Only pages of the same name are replaced; anything else there may be the user's.
+            shutil.copytree(built, out / "html", dirs_exist_ok=True)
+        else:
+            built.rename(out / "html")
+    return out / "html" / "index.html"
+
+
+def _gather(out: Path, source: Path) -> None:
+    files = {f"docs/{page.name}": page.read_bytes() for page in shipped("docs").glob("*.md")}
+    files["data/README.md"] = (shipped("data") / "README.md").read_bytes()
+    parts: dict[str, list[str]] = {}
+    for entry in catalogue():
+        name = f"notebooks/{entry.name}.ipynb"
+        if (out / name).exists():
+            files[name] = (out / name).read_bytes()
+            parts.setdefault(_PARTS[entry.name.rpartition("/")[0]], []).append(name)
+    modules = [selinf, *(m for m in vars(selinf).values() if _is_public_module(m))]
+    parts["Methods"] = [f"docs/{name}" for name in _METHODS]
+    parts["Manual"] = [*(f"docs/{name}" for name in _MANUAL), "data/README"]
+    parts["Reference"] = [f"api/{module.__name__}" for module in modules]
+    texts = {f"api/{module.__name__}.rst": _reference(module) for module in modules}
+    texts["conf.py"] = "\n".join(f"{key} = {value!r}" for key, value in _SETTINGS.items())
+    texts["static/book.css"] = _STYLE
+    texts["index.md"] = "# Valid inference after the data chose the model\n\n" + "".join(
+        "\n".join(["```{toctree}", f":caption: {part}", ":maxdepth: 1", *pages, "```\n"])
+        for part, pages in parts.items()
+    )
+    for name, content in (files | {name: text.encode() for name, text in texts.items()}).items():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).write_bytes(content)
+
+
+def _is_public_module(value: object) -> bool:
+    return isinstance(value, ModuleType) and value.__name__.split(".")[-1] in selinf.__all__
+
+
+def _reference(module: ModuleType) -> str:
+    """A page of the module's public names. Those also at the top level stand only there."""
+    name = module.__name__
+    lines = [name, "=" * len(name), "", f".. module:: {name}", ""]
+    for member in module.__all__:
+        value = getattr(module, member)
+        if isinstance(value, ModuleType) or (module is not selinf and member in selinf.__all__):
+            continue
+        if isinstance(value, type):
+            lines += [f".. autoclass:: {member}()", "   :members:", ""]
+        else:
+            lines += [f".. autofunction:: {member}", ""]
+    return "\n".join(lines)

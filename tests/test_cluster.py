@@ -1,0 +1,66 @@
+import os
+import signal
+import socket
+
+import papermill
+import pytest
+from local_cluster import local_cluster
+from pandas.testing import assert_frame_equal, assert_series_equal
+from support import ROOT
+from threadpoolctl import threadpool_info
+
+import selinf
+from selinf.simulation import glm_sample, replicate
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def address():
+    with local_cluster(2) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_a_killed_worker_changes_nothing(address, tmp_path):
+    here, marker = os.getpid(), tmp_path / "killed"
+
+    def trial(rng):
+        if (
+            rng.bit_generator.seed_seq.spawn_key == (20,)
+            and os.getpid() != here
+            and not marker.exists()
+        ):
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        if rng.random() < 0.2:
+            raise ArithmeticError("unlucky")
+        X, y, *_ = glm_sample("gaussian", n=80, p=6, rng=rng)
+        threads = max(pool["num_threads"] for pool in threadpool_info())
+        return selinf.lasso_inference(X, y, rng=rng).table.assign(threads=threads)
+
+    serial, spread = replicate(trial, 40, rng=1), replicate(trial, 40, rng=1, scheduler=address)
+    assert marker.exists() and len(serial.failures) and (spread.table["threads"] == 1).all()
+    assert_frame_equal(spread.table, serial.table, check_exact=True)
+    assert_series_equal(spread.failures, serial.failures)
+
+
+def test_a_notebook_gives_the_same_tables_on_a_cluster(address, tmp_path):
+    for name, scheduler in {"serial": "", "spread": address}.items():
+        parameters = {"replicates": 6, "scheduler": scheduler, "out": str(tmp_path / name)}
+        papermill.execute_notebook(
+            ROOT / "notebooks/07_flights_interactions.ipynb",
+            tmp_path / "run.ipynb",
+            parameters,
+            progress_bar=False,
+        )
+    for table in ("coverage.csv", "subsamples.csv"):
+        assert (tmp_path / "spread" / table).read_text() == (
+            tmp_path / "serial" / table
+        ).read_text()
+
+
+def test_an_absent_scheduler_is_named():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(ValueError, match="No Dask scheduler answers"):
+            replicate(lambda rng: {}, 2, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
