@@ -23,6 +23,7 @@ _SETTINGS = {
     ],
     "html_theme": "furo",
     "html_copy_source": False,
+    "html_show_search_summary": False,  # a browser will not fetch them from a local file
     "html_static_path": ["static"],
     "html_css_files": ["book.css"],
     "default_role": "literal",
@@ -34,7 +35,13 @@ _SETTINGS = {
     "nb_code_prompt_show": "Show the solution",
     "nb_code_prompt_hide": "Hide the solution",
 }
-_STYLE = "div.cell_output {overflow-x: auto} div.cell_output table {font-size: 0.85rem}"
+_STYLE = """
+@media (min-width: 82em) {.content {width: 54em}}
+.cell_output {overflow-x: auto}
+.cell_output table {font-size: 0.85rem; border-collapse: collapse}
+.cell_output td, .cell_output th {padding: 0.15em 0.7em; text-align: right; white-space: nowrap}
+.cell_output thead {border-bottom: 1px solid}
+"""
 _METHODS = ["lasso", "boosting", "fission", "trend", "interactions", "factorial"]
 _MANUAL = ["running", "data", "calibration", "replication", "benchmarks", "extending"]
 _PARTS = {"": "Lessons", "simulations": "Simulations", "paper_data": "On the papers' files"}
@@ -46,7 +53,9 @@ def write_book(out: Path) -> Path:
         source, built = Path(folder, "source"), Path(folder, "html")
         _gather(out, source)
         command = [sys.executable, "-m", "sphinx", "-q", "-d", Path(folder, "trees"), source, built]
-        run = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        run = subprocess.run(
+            list(map(str, command)), capture_output=True, text=True, errors="replace"
+        )
         if run.returncode:
             raise ValueError(f"The notebooks were run, but Sphinx failed:\n{run.stderr}")
         print(run.stderr, end="", file=sys.stderr)
@@ -66,7 +75,9 @@ def _gather(out: Path, source: Path) -> None:
         name = f"notebooks/{entry.name}.ipynb"
         if (out / name).exists():
             files[name] = (out / name).read_bytes()
-            parts.setdefault(_PARTS[entry.name.rpartition("/")[0]], []).append(name)
+            part, _, stem = entry.name.rpartition("/")
+            number = f"{stem[:2]} · " if stem[:2].isdigit() else ""
+            parts.setdefault(_PARTS[part], []).append(f"{number}{entry.title()} <{name}>")
     modules = [selinf, *(m for m in vars(selinf).values() if _is_public_module(m))]
     parts["Methods"] = [f"docs/{name}" for name in _METHODS]
     parts["Manual"] = [*(f"docs/{name}" for name in _MANUAL), "data/README"]

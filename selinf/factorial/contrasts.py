@@ -101,17 +101,9 @@ class WorkingModel:
         )
         return Contrasts(table, plug_in, pd.DataFrame(covariance, table.index, table.index))
 
-    def best_arm(self, allowed: Mask, eta: float | None, level: float) -> BestArm:
+    def best_arm(self, allowed: Mask, eta: float, level: float) -> BestArm:
         arms = np.arange(len(allowed))
         fitted = np.where(allowed, self.restrict(self.seen.mean), -np.inf)
-        if eta is None:
-            eta = float(
-                np.sqrt(
-                    self.seen.covariance(
-                        self.restrict(1.0 * (arms == fitted.argmax()))[None]
-                    ).item()
-                )
-            )
         tied = fitted >= fitted.max() - eta - 1e-12 * np.abs(self.seen.mean).max()
         winner = 1.0 * (arms == np.where(allowed, self.raw.mean, -np.inf).argmax())
         both = self.contrasts({"best": tied / tied.sum(), "winner's curse": winner}, level)

@@ -116,7 +116,7 @@ class FactorialResult(Result):
         self,
         among: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         *,
-        eta: float | None = None,
+        eta: float = 0,
     ) -> BestArm:
         """The highest mean, by the paper's Algorithm 2.
 
@@ -124,15 +124,16 @@ class FactorialResult(Result):
         ----------
         among : mapping or list of mappings, optional
             Consider only the arms that have these levels, or the levels of any entry of the list.
-        eta : float, optional
-            Arms this close to the best count as tied. By default, the best's standard error.
+        eta : float
+            Arms this close to the best count as tied. By default only those do that the selected
+            model cannot tell apart; in simulation every wider threshold covered less often.
         """
         options = [among or {}] if among is None or isinstance(among, Mapping) else among
         if not len(options):
             raise ValueError("`among` lists no arms.")
         allowed = np.logical_or.reduce([self._model.factors.matching(option) for option in options])
         return self._model.best_arm(
-            allowed, eta if eta is None or eta == 0 else check_positive("eta", eta), self.level
+            allowed, 0.0 if eta == 0 else check_positive("eta", eta), self.level
         )
 
     def plot_effects(self, ax: "Axes | None" = None) -> "Axes":

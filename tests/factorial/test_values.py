@@ -146,6 +146,10 @@ def test_the_best_arm():
     assert best.table["estimate"].tolist() == pytest.approx(
         result.arms[["restricted", "mean"]].max().tolist()
     )
+    assert result.best_arm().ties.equals(best.ties)
+    everything = result.best_arm(eta=100)
+    assert len(everything.ties) == 16
+    assert everything.table["estimate"].iloc[0] == pytest.approx(result.arms["mean"].mean())
     some = result.best_arm([{"a": -1, "b": 1, "c": 1, "d": 1}, {"a": -1, "b": 1, "c": -1}], eta=0)
     assert some.ties.to_numpy().tolist() == [[-1, 1, 1, 1]]
     with pytest.raises(ValueError, match="`a` has no level `2`"):
