@@ -1,5 +1,7 @@
 """The executed notebooks, the manual and the docstrings, bound as a book that works offline."""
 
+import html
+import json
 import shutil
 import subprocess
 import sys
@@ -74,7 +76,7 @@ def _gather(out: Path, source: Path) -> None:
     for entry in catalogue():
         name = f"notebooks/{entry.name}.ipynb"
         if (out / name).exists():
-            files[name] = (out / name).read_bytes()
+            files[name] = _with_alt_text(out / name)
             part, _, stem = entry.name.rpartition("/")
             number = f"{stem[:2]} · " if stem[:2].isdigit() else ""
             parts.setdefault(_PARTS[part], []).append(f"{number}{entry.title()} <{name}>")
@@ -92,6 +94,18 @@ def _gather(out: Path, source: Path) -> None:
     for name, content in (files | {name: text.encode() for name, text in texts.items()}).items():
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).write_bytes(content)
+
+
+def _with_alt_text(path: Path) -> bytes:
+    """The notebook with its figures as HTML, since MyST-NB ignores an output's own alt text."""
+    notebook = json.loads(path.read_bytes())
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", []):
+            if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                image = "".join(output["data"]["image/png"]).strip()
+                tag = f'<img alt="{html.escape(alt)}" src="data:image/png;base64,{image}">'
+                output["data"] = {"text/html": tag}
+    return json.dumps(notebook).encode()
 
 
 def _is_public_module(value: object) -> bool:
