@@ -2,7 +2,6 @@
 
 import html
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -61,11 +60,11 @@ def write_book(out: Path) -> Path:
         if run.returncode:
             raise ValueError(f"The notebooks were run, but Sphinx failed:\n{run.stderr}")
         print(run.stderr, end="", file=sys.stderr)
-        if (out / "html").exists():
-            # Only pages of the same name are replaced; anything else there may be the user's.
-            shutil.copytree(built, out / "html", dirs_exist_ok=True)
-        else:
-            built.rename(out / "html")
+        # File by file, so that no page is ever half written and the user's own files stay.
+        for path in [path for path in built.rglob("*") if path.is_file()]:
+            target = out / "html" / path.relative_to(built)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(target)
     return out / "html" / "index.html"
 
 
