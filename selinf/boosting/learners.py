@@ -11,7 +11,7 @@ import pandas as pd
 from selinf.core import limits
 from selinf.core.arrays import Floats
 from selinf.core.checks import check_choice, check_count, check_positive, suggestion
-from selinf.core.columns import is_categorical
+from selinf.core.columns import is_categorical, level_counts
 from selinf.core.design import build_design, check_matrix
 
 
@@ -246,8 +246,7 @@ def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
 def _refuse_twins(features: pd.DataFrame) -> None:
     """Learners on copies of a column would tie at every step."""
     # Numbering levels by first appearance makes a relabelled factor a copy too.
-    build_design(
-        pd.DataFrame(
-            {name: pd.factorize(v)[0] if is_categorical(v) else v for name, v in features.items()}
-        )
-    )
+    numbered = features.copy(deep=False)
+    for name in level_counts(features):
+        numbered[name] = pd.factorize(features[name])[0]
+    build_design(numbered)

@@ -27,6 +27,11 @@ _FULL_SCALE = {
     "fission_testing": 250,
     "trend": 500,
 }
+_FULL_GRIDS: dict[str, dict[str, Any]] = {
+    "fission_regression": {"points": 5},
+    "fission_testing": {"points": 9},
+    "trend": {"chances": [0.01, 0.055, 0.1, 0.145, 0.19], "sigmas": [0.05, 0.1, 0.15, 0.2]},
+}
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,9 @@ class Entry:
         return [file.name for file in self.files if file.on_disk() is None]
 
     def at_full_scale(self) -> "Entry":
-        scale = {"replicates": _FULL_SCALE.get(self.source.stem, 1000), "n_jobs": -1}
-        return replace(self, parameters=self.parameters | scale)
+        stem = self.source.stem
+        scale = {"replicates": _FULL_SCALE.get(stem, 1000), "n_jobs": -1}
+        return replace(self, parameters=self.parameters | scale | _FULL_GRIDS.get(stem, {}))
 
     def title(self) -> str:
         opening = json.loads(self.source.read_text(encoding="utf-8"))["cells"][0]["source"]

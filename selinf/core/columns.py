@@ -77,21 +77,29 @@ def _refuse_numbers_as_text(text: pd.Series, name: str) -> None:
         )
 
 
-def check_feature(column: pd.Series, name: str) -> None:
+def level_counts(table: pd.DataFrame) -> dict[str, int]:
+    """The number of levels of each categorical column."""
+    return {
+        name: len(dtype.categories)
+        for name, dtype in table.dtypes.items()
+        if isinstance(dtype, pd.CategoricalDtype)
+    }
+
+
+def check_features(table: pd.DataFrame) -> None:
     """Refuse a typed column that cannot explain a response."""
-    if is_categorical(column):
-        levels = len(column.cat.categories)
-        constant = levels == 1
-        if levels >= min(_MANY_LEVELS, len(column)) and levels > len(column) / 2:
+    counts, n = level_counts(table), len(table)
+    for name, levels in counts.items():
+        if levels >= min(_MANY_LEVELS, n) and levels > n / 2:
             raise ValueError(
-                f"`{name}` has {levels:,} different labels in {len(column):,} rows, so it looks "
+                f"`{name}` has {levels:,} different labels in {n:,} rows, so it looks "
                 "like an identifier; leave it out, or merge its levels."
             )
-    else:
-        values = column.to_numpy()
-        low, high = values.min(), values.max()
-        constant = high - low <= 4 * np.finfo(float).eps * max(abs(low), abs(high))
-    if constant:
+    numbers = table.drop(columns=list(counts)) if counts else table
+    values = numbers.to_numpy(dtype=float)
+    low, high = values.min(axis=0), values.max(axis=0)
+    flat = high - low <= 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+    for name in [*numbers.columns[flat], *(name for name in counts if counts[name] == 1)]:
         raise ValueError(
             f"`{name}` is constant; leave it out, since an intercept is always fitted."
         )

@@ -9,7 +9,7 @@ from scipy.linalg import lapack, solve
 from selinf.core import limits
 from selinf.core.arrays import Floats
 from selinf.core.checks import listing
-from selinf.core.columns import is_categorical
+from selinf.core.columns import is_categorical, level_counts
 
 # A column is redundant when the others leave less than this share of its variance unexplained.
 _REDUNDANT = 1e-11
@@ -36,7 +36,7 @@ def check_matrix(rows: int, columns: int) -> None:
 
 def dummy_code(features: pd.DataFrame) -> tuple[Floats, list[str]]:
     """A new matrix, with a column `name[level]` for each level of a category but its first."""
-    levels = {name: len(v.cat.categories) - 1 for name, v in features.items() if is_categorical(v)}
+    levels = {name: count - 1 for name, count in level_counts(features).items()}
     dummies, widest = sum(levels.values()), max(levels, key=levels.__getitem__, default="")
     limits.check_limit(
         dummies,
@@ -45,6 +45,8 @@ def dummy_code(features: pd.DataFrame) -> tuple[Floats, list[str]]:
         f"merge the levels of `{widest}`, or leave it out",
     )
     check_matrix(len(features), features.shape[1] - len(levels) + dummies)
+    if not levels:
+        return np.array(features.to_numpy(), dtype=float, order="F"), features.columns.tolist()
     names: list[str] = []
     blocks = []
     for name, column in features.items():

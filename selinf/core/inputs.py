@@ -9,7 +9,7 @@ import pandas as pd
 
 from selinf.core.arrays import Floats, Mask
 from selinf.core.checks import check_choice, counted, listing, suggestion
-from selinf.core.columns import check_feature, is_categorical, typed
+from selinf.core.columns import check_features, is_categorical, typed
 from selinf.core.formula import ModelFormula
 
 
@@ -79,8 +79,7 @@ def read_inputs(
         response = vectors.pop("y")
     if table.shape[1] == 0:
         raise ValueError("There are no columns to select from; give at least one feature.")
-    for name, column in table.items():
-        check_feature(column, name)
+    check_features(table)
     return Inputs(table, typed(response, response.name), vectors, kept, notes)
 
 
@@ -152,8 +151,10 @@ def _complete_rows(
 
 
 def _typed_table(table: pd.DataFrame) -> pd.DataFrame:
-    if all(dtype == np.float64 for dtype in table.dtypes) and np.isfinite(table.to_numpy()).all():
-        return table
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in table.dtypes):
+        floats = table.astype(float)
+        if np.isfinite(floats.to_numpy()).all():
+            return floats
     return pd.DataFrame(
         {name: typed(column, name).array for name, column in table.items()}, index=table.index
     )

@@ -6,7 +6,7 @@ from itertools import combinations, islice
 import numpy as np
 import pandas as pd
 
-from selinf.core.arrays import Floats, Ints
+from selinf.core.arrays import Floats, Ints, Mask
 from selinf.core.checks import counted
 from selinf.factorial.factors import Factors, signs
 
@@ -98,6 +98,36 @@ class Arms:
             replace(self, mean=self.mean + tau * noise, inflation=1 / share),
             replace(self, mean=self.mean - noise / tau, inflation=1 / (1 - share)),
         )
+
+
+def split_rows(
+    factors: Factors,
+    arm: Ints,
+    y: Floats,
+    cluster: pd.Series | None,
+    singletons: str,
+    share: float,
+    rng: np.random.Generator,
+) -> tuple[Arms, Arms]:
+    """The arms of a random `share` of each arm's rows, or of the clusters, and of the rest."""
+    if cluster is None:
+        shuffled, count = np.lexsort((rng.random(len(y)), arm)), np.bincount(arm)
+        rank = np.argsort(shuffled) - (np.cumsum(count) - count)[arm]
+        selects = rank < np.round(share * count)[arm]
+    else:
+        owner, names = pd.factorize(cluster)
+        selects = rng.permutation(len(names))[owner] < round(share * len(names))
+
+    def part(rows: Mask) -> Arms:
+        owners = None if cluster is None else cluster[rows]
+        return Arms.of(factors, arm[rows], y[rows], owners, singletons)
+
+    if selects.all() or not selects.any():
+        raise ValueError(f"A `share` of {share:g} leaves one part of the split without rows.")
+    try:
+        return part(selects), part(~selects)
+    except ValueError as error:
+        raise ValueError(f'After the split (which method="fission" avoids), {error}') from None
 
 
 def _counts(factors: Factors, arm: Ints) -> Ints:

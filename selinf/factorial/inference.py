@@ -24,7 +24,7 @@ from selinf.core.families import get_family
 from selinf.core.inputs import read_inputs
 from selinf.core.tables import wald_table
 from selinf.factorial import selection
-from selinf.factorial.arms import Arms
+from selinf.factorial.arms import Arms, split_rows
 from selinf.factorial.contrasts import WorkingModel
 from selinf.factorial.factors import Factors, to_arms, to_effects
 from selinf.factorial.result import FactorialResult
@@ -39,6 +39,10 @@ _GUARANTEES = {
     "fission": (
         "Conditioned on a noisy copy of the arm means. The guarantee is asymptotic, and holds for "
         "weak effects too. Restricted contrasts still omit the unselected effects."
+    ),
+    "splitting": (
+        "Conditioned on the rows that selected. The guarantee is asymptotic, and holds for weak "
+        "effects too. Restricted contrasts still omit the unselected effects."
     ),
     "simultaneous": (
         "The table covers all {size:,} effects up to order {order} at once, so its asymptotic "
@@ -106,11 +110,12 @@ def factorial_inference(
         The respondent behind each row, or the name of that column.
     singletons : {"raise", "conservative"}
         Refuse an arm with one row (or one cluster), or take its residual from the grand mean.
-    method : {"consistent", "fission", "simultaneous"}
+    method : {"consistent", "fission", "splitting", "simultaneous"}
         Trust the selection, as the paper does; or stay valid for weak effects, by splitting the
-        arm means or by covering every effect up to `max_order` at once.
+        arm means, by splitting each arm's rows (or the clusters), or by covering every effect up
+        to `max_order` at once.
     share : float
-        For "fission", the share of the information spent on selection.
+        For "fission" and "splitting", the share of the information spent on selection.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
     level : float
@@ -155,10 +160,8 @@ def factorial_inference(
     inputs = read_inputs(X, y, missing=missing, per_row={"cluster": cluster})
     response = get_family("gaussian").response(inputs.response)[0]
     factors, arm = Factors.read(inputs.features)
-    raw, count = (
-        Arms.of(factors, arm, response, inputs.per_row.get("cluster"), singletons),
-        len(factors.levels),
-    )
+    cluster, count = inputs.per_row.get("cluster"), len(factors.levels)
+    raw = Arms.of(factors, arm, response, cluster, singletons)
     if raw.effect_errors(np.array([0, 1])).max() <= 1e-14 * np.abs(response).max():
         raise ValueError(
             "The response does not vary within any arm, so it has no noise to measure."
@@ -169,6 +172,8 @@ def factorial_inference(
 
     stream = private_stream(seed)
     seen, used = raw.fission(share, stream) if method == "fission" else (raw, raw)
+    if method == "splitting":
+        seen, used = split_rows(factors, arm, response, cluster, singletons, share, stream)
     effects = to_effects(seen.mean)
 
     def threshold(order: int, candidates: Ints, kept: Mask) -> tuple[Mask, float]:
@@ -178,7 +183,7 @@ def factorial_inference(
             return sizes > bound * seen.effect_errors(candidates), bound
         if value is None:
             value = cross_validated_penalty(
-                raw, np.append(np.flatnonzero(kept), candidates), repeats, stream
+                seen, np.append(np.flatnonzero(kept), candidates), repeats, stream
             )
         return sizes > value * (1 + 1e-12), value
 

@@ -11,7 +11,7 @@ import pandas as pd
 from selinf.core import limits
 from selinf.core.arrays import Floats, Ints, Mask
 from selinf.core.checks import check_choice, listing, suggestion
-from selinf.core.columns import is_categorical
+from selinf.core.columns import is_categorical, level_counts
 from selinf.core.design import check_matrix, dummy_code
 from selinf.core.subspaces import RANK_CUT, orthonormal
 
@@ -62,9 +62,11 @@ def block_kinds(basis: Any, features: pd.DataFrame) -> dict[str, Any]:
     """For each feature, the name of its kind of block, or the user's own block."""
     if not isinstance(basis, Mapping):
         check_choice("basis", basis, ["spline", "quadratic", "linear"])
-        return {
-            name: basis if v.nunique() > _FEW_VALUES else "linear" for name, v in features.items()
-        }
+        levels = level_counts(features)
+        numbers = features.drop(columns=list(levels)) if levels else features
+        many = [len(pd.unique(column)) > _FEW_VALUES for column in numbers.to_numpy().T]
+        curved = set(numbers.columns[many].tolist())
+        return {name: basis if name in curved else "linear" for name in features.columns.tolist()}
     for name in basis:
         if name not in features.columns:
             raise ValueError(
@@ -77,12 +79,12 @@ def block_kinds(basis: Any, features: pd.DataFrame) -> dict[str, Any]:
 
 
 def build_basis(kinds: Mapping[str, Any], features: pd.DataFrame, kept: Mask) -> Basis:
-    widths = {"spline": 5, "quadratic": 2}
+    widths, levels = {"spline": 5, "quadratic": 2}, level_counts(features)
     columns = sum(
-        (v.nunique() - 1 if is_categorical(v) else widths.get(kinds[name], 1))
-        if isinstance(kinds[name], str)
-        else np.size(kinds[name]) // len(kept)
-        for name, v in features.items()
+        (levels[name] - 1 if name in levels else widths.get(kind, 1))
+        if isinstance(kind, str)
+        else np.size(kind) // len(kept)
+        for name, kind in kinds.items()
     )
     limits.check_limit(
         columns,

@@ -11,7 +11,7 @@ import pandas as pd
 from selinf.core import limits
 from selinf.core.arrays import Floats, Ints, Mask
 from selinf.core.checks import check_choice, suggestion
-from selinf.core.columns import is_categorical
+from selinf.core.columns import level_counts
 from selinf.core.design import Design
 from selinf.core.progress import with_progress
 from selinf.core.subspaces import orthonormal
@@ -24,7 +24,8 @@ _MANY = 2000  # pairs, beyond which only their inner products are formed
 
 def owners(features: pd.DataFrame) -> Ints:
     """The feature of each dummy-coded column."""
-    widths = [len(v.cat.categories) - 1 if is_categorical(v) else 1 for _, v in features.items()]
+    levels = level_counts(features)
+    widths = [levels.get(name, 2) - 1 for name in features.columns.tolist()]
     return np.repeat(np.arange(len(widths)), widths)
 
 

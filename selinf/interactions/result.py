@@ -29,9 +29,10 @@ if TYPE_CHECKING:
 
 
 def pair_table(names: list[str], found: Floats, level: float, df: Any = None) -> pd.DataFrame:
-    table = wald_table(names, found[0], found[1], level, df)
-    p = table["p_value"].to_numpy()
-    return table.assign(p_holm=adjust_p(p, "holm"), p_bh=adjust_p(p, "bh"), estimable=~np.isnan(p))
+    columns = wald_columns(found[0], found[1], level, df)
+    p = columns["p_value"]
+    more = {"p_holm": adjust_p(p, "holm"), "p_bh": adjust_p(p, "bh"), "estimable": ~np.isnan(p)}
+    return pd.DataFrame(columns | more, pd.Index(names, name="term", dtype=str))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

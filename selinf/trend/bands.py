@@ -4,17 +4,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solveh_banded
+import pandas as pd
+from scipy.linalg import lapack, solveh_banded
 from scipy.special import ndtr, ndtri, owens_t, stdtr
 
 from selinf.core.arrays import Floats, Ints
 from selinf.core.compiled import compiled
+from selinf.core.tables import wald_columns
 
 
 def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:
     """Row d is the d-th diagonal of basis' diag(weights) basis, padded with zeros."""
     gram = basis.T @ basis.multiply(weights[:, None])
     return np.array([np.append(gram.diagonal(d), np.zeros(d)) for d in range(degree + 1)])
+
+
+def determines(basis: Any, weights: Floats, degree: int) -> bool:
+    """Whether the rows with weight fix every coefficient of the basis."""
+    gram = _diagonals(basis, weights, degree)
+    root, failed = lapack.dpbtrf(gram, lower=1)
+    return not failed and bool(np.all(root[0] ** 2 > 1e-10 * gram[0]))
 
 
 @compiled()
@@ -106,3 +115,19 @@ class Multiplier:
         # The tube formula is a bound only from 1 on.
         least = 1.0 if self.df or self.bound == "tube" else float(-ndtri((1 - level) / 2))
         return least if excess(least) <= 0 else float(brentq(excess, least, 1e3 if self.df else 12))
+
+
+@dataclass(frozen=True)
+class Bands:
+    """An estimate at each x, with what gives its bands at any level."""
+
+    x: pd.Index
+    estimate: Floats
+    std_error: Floats
+    multiplier: Multiplier
+
+    def table(self, level: float) -> pd.DataFrame:
+        margin = self.multiplier(level) * self.std_error
+        columns = wald_columns(self.estimate, self.std_error, level, self.multiplier.df)
+        uniform = {"band_low": self.estimate - margin, "band_high": self.estimate + margin}
+        return pd.DataFrame(columns | uniform, self.x)

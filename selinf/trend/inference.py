@@ -1,10 +1,11 @@
 """The front door: choose knots on one part of the data, and draw bands from the other."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from selinf.core.arrays import Floats, Mask
 from selinf.core.checks import (
     Seed,
     check_choice,
@@ -13,6 +14,7 @@ from selinf.core.checks import (
     check_fraction,
     check_positive,
     counted,
+    private_stream,
     require,
     resolve_seed,
 )
@@ -21,14 +23,20 @@ from selinf.core.families import get_family
 from selinf.core.inputs import Inputs, as_table, as_vector, read_inputs
 from selinf.core.subspaces import LEAST_DF
 from selinf.fission import split
-from selinf.trend.bands import Multiplier, Projection
+from selinf.trend.bands import Bands, Multiplier, Projection, determines
 from selinf.trend.filtering import Filter, check_degree
 from selinf.trend.grid import b_splines, interpolation
 from selinf.trend.noise import difference_sigma
-from selinf.trend.result import TrendResult, band_table
+from selinf.trend.result import TrendResult
 from selinf.trend.tuning import tune
 
 _RULES = {"sure": "SURE", "cv": "cross-validation", "1se": "the one-standard-error rule"}
+
+
+class _Part(NamedTuple):
+    y: Floats
+    rows: Mask
+    information: float = 1.0  # in each of its rows, as a share of the response's
 
 
 def trend_inference(
@@ -72,8 +80,9 @@ def trend_inference(
     bound : {"hunter", "tube"}
         The uniform band's bound: Hunter and Worsley's, or the paper's slightly wider tube
         formula. With `sigma` estimated, the tube formula's t form is used.
-    method : {"fission", "reuse"}
-        For comparison, "reuse" (invalidly) does both jobs with the whole data.
+    method : {"fission", "splitting", "reuse"}
+        For comparison: choose the knots on an evenly spread `share` of the points, or
+        (invalidly) on the whole response.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their points and say so in the notes.
     level : float
@@ -107,7 +116,7 @@ def trend_inference(
     check_count("folds", folds, least=2)
     check_flag("weighted", weighted)
     check_choice("bound", bound, ["hunter", "tube"])
-    reuse = check_choice("method", method, ["fission", "reuse"]) == "reuse"
+    check_choice("method", method, ["fission", "splitting", "reuse"])
 
     inputs = _read(x, y, sigma, missing)
     position = inputs.features.iloc[:, 0]
@@ -125,35 +134,45 @@ def trend_inference(
     seen = np.isfinite(spread)
     spread = np.where(seen, spread, 1)
 
-    parts = split(values, "gaussian", sigma=spread, share=share, rng=seed)
-    f, g, used, kept = (values, values, 1.0, 1.0) if reuse else (parts.f, parts.g, share, 1 - share)
-    problem = Filter(at, f, degree, seen * used / spread**2)
+    whole = _Part(values, seen)
+    f, g = _divide(whole, spread, method, share, seed)
+    problem = Filter(at, f.y, degree, f.rows * f.information / spread**2)
     fit, curve, doubts = (
         tune(problem, lam, folds) if isinstance(lam, str) else (problem.solve(lam), None, [])
     )
-
     basis = interpolation(fit.grid, at, degree) @ b_splines(fit.grid, fit.knots, degree)
-    projection = Projection(basis, seen / (spread**2 if weighted else 1.0), spread**2, degree)
-    df = None if known else len(at) - basis.shape[1]
-    if df is not None and df < LEAST_DF:
-        raise ValueError(
-            f"{len(fit.knots)} knots leave too few residuals; give `sigma`, or raise `lam`."
-        )
-    multiplier, back = Multiplier(projection.lengths, bound, df), np.argsort(order)
+    back = np.argsort(order)
 
-    def estimate(part: Any, information: float) -> tuple[Any, Any]:
-        fitted = projection(part)
-        factor = np.sum(((part - fitted) / spread) ** 2) / df if df else 1 / information
-        return fitted[back], projection.std_error[back] * np.sqrt(factor)
+    def project(part: _Part) -> tuple[Projection, Multiplier]:
+        df = None if known else int(part.rows.sum()) - basis.shape[1]
+        if df is not None and df < LEAST_DF:
+            raise ValueError(
+                f"{len(fit.knots)} knots leave too few residuals; give `sigma`, or raise `lam`."
+            )
+        weights = part.rows / (spread**2 if weighted else 1.0)
+        if method == "splitting" and not determines(basis, weights, degree):
+            raise ValueError(
+                "The held-back points are too few to fit some of the pieces; raise `lam`, lower "
+                '`share`, or use method="fission".'
+            )
+        projection = Projection(basis, weights, spread**2, degree)
+        return projection, Multiplier(projection.lengths, bound, df)
 
-    index, (fitted, std_error) = pd.Index(position), estimate(g, kept)
+    def estimate(part: _Part, projection: Projection, multiplier: Multiplier) -> Bands:
+        fitted, factor = projection(part.y), 1 / part.information
+        if multiplier.df:
+            factor = part.rows @ ((part.y - fitted) / spread) ** 2 / multiplier.df
+        return Bands(index, fitted[back], projection.std_error[back] * np.sqrt(factor), multiplier)
+
+    index, held_back = pd.Index(position), project(g)
+    naive = estimate(whole, *(project(whole) if method == "splitting" else held_back))
     how = f"lam = {fit.lam:.4g}" + (f", chosen by {_RULES[lam]}" if isinstance(lam, str) else "")
     return TrendResult(
         title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
-        naive=band_table(index, *estimate(values, 1), multiplier, level),
+        naive=naive.table(level),
         selected=fit.grid[fit.knots + (degree + 1) // 2].tolist(),
         notes=[
-            *_notes(how, share, sigma, known, reuse, int((~seen).sum())),
+            *_notes(how, share, sigma, known, method, int((~seen).sum())),
             *inputs.notes,
             *doubts,
         ],
@@ -164,13 +183,26 @@ def trend_inference(
         lam=fit.lam,
         tuning=curve,
         sigma=sigma,
-        _estimate=fitted,
-        _std_error=std_error,
-        _multiplier=multiplier,
-        _projection=projection,
+        _bands=estimate(g, *held_back),
+        _projection=held_back[0],
         _order=order,
         observed=inputs.response.where(seen[back]).set_axis(index),
     )
+
+
+def _divide(
+    whole: _Part, spread: Floats, method: str, share: float, seed: int
+) -> tuple[_Part, _Part]:
+    """The part that chooses the knots, and the part that gives the bands."""
+    if method == "fission":
+        parts = split(whole.y, "gaussian", sigma=spread, share=share, rng=seed)
+        return _Part(parts.f, whole.rows, share), _Part(parts.g, whole.rows, 1 - share)
+    if method == "reuse":
+        return whole, whole
+    # Points drawn at random would leave stretches that only one part sees.
+    quota = private_stream(seed).random() + share * np.append(0, np.cumsum(whole.rows))
+    chooses = np.diff(np.floor(quota)) > 0
+    return _Part(whole.y, chooses), _Part(whole.y, whole.rows & ~chooses)
 
 
 def _read(x: Any, y: Any, sigma: Any, missing: str) -> Inputs:
@@ -194,7 +226,7 @@ def _read(x: Any, y: Any, sigma: Any, missing: str) -> Inputs:
     return inputs
 
 
-def _notes(how: str, share: float, sigma: Any, known: bool, reuse: bool, masked: int) -> list[str]:
+def _notes(how: str, share: float, sigma: Any, known: bool, method: str, masked: int) -> list[str]:
     notes = [
         "Target: the true trend's projection on the chosen knots, not the trend itself. Detail "
         "that the knots missed is outside the promise.",
@@ -207,7 +239,9 @@ def _notes(how: str, share: float, sigma: Any, known: bool, reuse: bool, masked:
             f"Sigma, {sigma:.4g}, was estimated from differences for the split, and the bands use "
             "the residuals of g. The guarantee is asymptotic, for equal variances."
         )
-    if reuse:
+    if method == "splitting":
+        notes[1] = f"Conditioned on the {share:.0%} of the points that chose the knots, with {how}."
+    if method == "reuse":
         notes[1:] = [
             f"Doubt: no guarantee, exact or asymptotic: the same data chose the knots ({how})."
         ]

@@ -10,23 +10,12 @@ from numpy.typing import ArrayLike
 from selinf import plots
 from selinf.core.arrays import Floats, Ints
 from selinf.core.result import Result
-from selinf.core.tables import wald_columns
 from selinf.plots.style import GREY, axes_or_new, literal
-from selinf.trend.bands import Multiplier, Projection
+from selinf.trend.bands import Bands, Projection
 from selinf.trend.filtering import TrendFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def band_table(
-    x: pd.Index, estimate: Floats, std_error: Floats, multiplier: Multiplier, level: float
-) -> pd.DataFrame:
-    margin = multiplier(level) * std_error
-    columns = wald_columns(estimate, std_error, level, multiplier.df)
-    return pd.DataFrame(
-        columns | {"band_low": estimate - margin, "band_high": estimate + margin}, x
-    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -65,9 +54,7 @@ class TrendResult(Result):
     lam: float
     tuning: pd.Series | None
     sigma: Floats | float
-    _estimate: Floats
-    _std_error: Floats
-    _multiplier: Multiplier
+    _bands: Bands
     _projection: Projection
     _order: Ints
     observed: pd.Series
@@ -75,9 +62,7 @@ class TrendResult(Result):
     _most_rows = 10
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        return band_table(
-            self.naive.index, self._estimate, self._std_error, self._multiplier, level
-        )
+        return self._bands.table(level)
 
     def _leading(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.iloc[: self._most_rows]

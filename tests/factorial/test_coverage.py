@@ -37,9 +37,10 @@ def test_strong_effects_and_contrasts_cover_when_alpha_is_small():
     assert_covers(study(STRONG, corner, alpha=0.001))
 
 
-def test_weak_effects_need_fission_or_simultaneous_intervals():
+def test_weak_effects_need_a_split_or_simultaneous_intervals():
     assert performance(study(WEAK, effects).table).coverage.item() < 0.75
     assert_covers(study(WEAK, effects, 1000, method="fission", select="lasso", lam=0.08))
+    assert_covers(study(WEAK, effects, 1000, method="splitting", select="lasso", lam=0.08))
     simultaneous = study(WEAK, effects, method="simultaneous")
     assert (~simultaneous.table.groupby("replicate")["covered"].all()).sum() <= 0.05 * 500
 
@@ -59,7 +60,7 @@ def test_the_best_arm_covers(truth):
     assert (winner.estimate - winner.target).mean() > 0.3
 
 
-@pytest.mark.parametrize("method", ["consistent", "fission"])
+@pytest.mark.parametrize("method", ["consistent", "fission", "splitting"])
 def test_clusters_are_allowed_for(method):
     def trial(rng):
         person, X = np.arange(1200) // 12, rng.choice([-1, 1], (1200, 3))

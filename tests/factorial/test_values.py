@@ -215,3 +215,21 @@ def test_table_2():
         [0.03073, -0.02068, 0.005034], abs=5e-6
     )
     assert strong["std_error"].iloc[0] == pytest.approx(0.0070697, abs=5e-8)
+
+
+def test_splitting_gives_each_row_to_one_part():
+    X = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], 8, axis=0)
+    y = 100 * X[:, 0] + np.random.default_rng(1).normal(size=32)
+
+    def estimate(response):
+        result = selinf.factorial_inference(X, response, method="splitting", share=0.25, rng=1)
+        return result.table.loc["x1", "estimate"]
+
+    influence = np.array([estimate(y + 1e-3 * unit) - estimate(y) for unit in np.eye(32)]) / 1e-3
+    held = np.abs(influence) > 1e-6
+    assert held.reshape(4, 8).sum(axis=1).tolist() == [6] * 4
+    assert_allclose(influence[held], (2 * X[held, 0] - 1) / 24, rtol=1e-6)
+    with pytest.raises(ValueError, match=r"After the split.*only one row"):
+        selinf.factorial_inference(X, y, method="splitting", share=0.9, rng=1)
+    with pytest.raises(ValueError, match="without rows"):
+        selinf.factorial_inference(X, y, method="splitting", share=0.99, rng=1)

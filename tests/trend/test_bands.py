@@ -43,6 +43,7 @@ def test_against_dense_algebra(degree, weighted):
         {"degree": 2, "weighted": False},
         {"degree": 3, "bound": "tube"},
         {"sigma": None},
+        {"method": "splitting", "lam": "1se"},
     ],
     ids=str,
 )
@@ -63,6 +64,26 @@ def test_both_bands_cover(options):
     assert study.failures.empty and study.table["covered"].mean() > 0.78
     # The band is a bound: at its level or somewhat above, give or take three errors of 0.02.
     assert 0.74 < study.table["whole"].mean() < 0.95
+
+
+@pytest.mark.parametrize("sigma", [0.3, None])
+def test_splitting_is_least_squares_on_the_points_that_chose_nothing(sigma):
+    x, y, *_ = trend_sample(sigma=0.3, rng=1)
+    result = selinf.trend_inference(x, y, sigma=sigma, method="splitting", share=0.4, rng=1)
+    held = ~np.isin(x, result.fit.grid)
+    assert held.sum() == 120 and np.diff(result.fit.grid).max() == 3
+    N = np.column_stack([x**0, x, *(np.maximum(x - knot, 0) for knot in result.selected)])
+    hat = N @ np.linalg.pinv(N[held])
+    assert_allclose(result.table["estimate"], hat @ y[held], atol=1e-8)
+    scale = sigma or np.linalg.norm((y - hat @ y[held])[held]) / np.sqrt(120 - N.shape[1])
+    assert_allclose(result.table["std_error"], scale * np.linalg.norm(hat, axis=1), rtol=1e-7)
+    assert_allclose(result.naive["estimate"], N @ np.linalg.pinv(N) @ y, atol=1e-8)
+
+
+def test_splitting_refuses_pieces_without_held_back_points():
+    x, y, *_ = trend_sample(rng=1)
+    with pytest.raises(ValueError, match="held-back points are too few"):
+        selinf.trend_inference(x, y, sigma=0.1, lam=1e-3, method="splitting", share=0.9, rng=1)
 
 
 def test_sure_and_cross_validation_are_their_definitions():
