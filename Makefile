@@ -3,7 +3,7 @@ OUT ?= output
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce test lint lab refresh bench wheel-check lock
+.PHONY: reproduce test lint lab refresh figures bench wheel-check lock
 
 # Execute every notebook (or NAMES="01 03") into $(OUT); FULL=1 uses the papers' replicate counts.
 reproduce: $(READY)
@@ -22,9 +22,14 @@ lint: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab --ip 127.0.0.1 notebooks
 
-# Execute the notebooks again, and replace the committed copies and figures/.
+# Execute the notebooks again, and replace the committed copies.
 refresh: $(READY)
-	$(BIN)/python scripts/refresh.py $(NAMES)
+	$(BIN)/python scripts/refresh_notebooks.py $(NAMES)
+
+# Run at full scale, and replace the committed figures/.
+figures: $(READY)
+	$(BIN)/selinf reproduce $(NAMES) --full --out $(OUT)
+	$(BIN)/python scripts/refresh_figures.py $(OUT)
 
 # sicore asks for NumPy 1 but runs on 2, so its own requirements are left out.
 bench: $(READY)

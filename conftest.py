@@ -4,7 +4,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 
-from selinf.compendium.catalogue import catalogue
+from selinf.compendium._catalogue import catalogue
 
 matplotlib.use("Agg")
 

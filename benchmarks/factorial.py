@@ -9,7 +9,7 @@ import numpy as np
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf.datasets import paper_files
+from selinf.datasets import _paper_files as paper_files
 
 
 def _experiment(factors: int, per_arm: int) -> tuple[np.ndarray, np.ndarray]:

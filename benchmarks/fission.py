@@ -11,7 +11,7 @@ import numpy as np
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
 from selinf.simulation import grid_sample
-from selinf.trend.filtering import Filter
+from selinf.trend._filtering import Filter
 
 
 def _clarabel(x: Any, y: Any, w: Any, degree: int, lams: Any) -> int:
@@ -48,8 +48,8 @@ def _one_lambda(n: int, degree: int) -> float:
 
 
 def _bands(n: int) -> float:
-    from selinf.trend.bands import Multiplier, Projection
-    from selinf.trend.grid import b_splines
+    from selinf.trend._bands import Multiplier, Projection
+    from selinf.trend._grid import b_splines
 
     x, y = _doppler(n)
 

@@ -2,6 +2,7 @@
 
 from selinf import (
     boosting,
+    compendium,
     datasets,
     factorial,
     fission,
@@ -11,11 +12,11 @@ from selinf import (
     simulation,
     trend,
 )
+from selinf._core.intervals import IntervalSet
+from selinf._core.laws import TruncatedChi, TruncatedNormal
+from selinf._core.result import Result
+from selinf._core.tables import compare
 from selinf.boosting import boosting_inference
-from selinf.core.intervals import IntervalSet
-from selinf.core.laws import TruncatedChi, TruncatedNormal
-from selinf.core.result import Result
-from selinf.core.tables import compare
 from selinf.datasets import read_table
 from selinf.factorial import factorial_inference
 from selinf.fission import fission_inference
@@ -33,6 +34,7 @@ __all__ = [
     "boosting",
     "boosting_inference",
     "compare",
+    "compendium",
     "datasets",
     "factorial",
     "factorial_inference",

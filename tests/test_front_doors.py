@@ -10,6 +10,7 @@ import pytest
 from doors import DOORS
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
+from scipy.special import expit
 
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
 
@@ -35,6 +36,33 @@ def test_the_result_has_the_shared_shape(door):
     assert_frame_equal(pickle.loads(pickle.dumps(result)).conf_int(0.5), result.conf_int(0.5))
     ax = plt.subplots()[1]
     assert result.plot(ax=ax) is ax and ax.has_data()
+
+
+@doors()
+def test_targets_take_the_mean_of_each_row(door):
+    X, y = door.data()
+    term = "a:b" if door.name == "interactions" else "a"
+    column = X[term.split(":")].prod(axis=1)
+    result, slope = door(X, y), 0.1 / column.std()
+    predictor = slope * (column - column.mean())
+    link = {"logistic": expit, "beta": expit, "poisson": np.exp}.get(door.options.get("family"))
+    targets = result.targets(link(predictor) if link else predictor)
+    assert targets.index.equals(result.table.index)
+    if door.name == "trend":
+        assert_allclose(targets, predictor, atol=1e-8)
+    else:
+        assert targets[term] == pytest.approx(slope)
+        # Other products are tested alone, so they borrow from this one.
+        assert term == "a:b" or np.allclose(targets.drop(term), 0)
+    for bad in (predictor[1:], np.nan * predictor):
+        with pytest.raises(ValueError, match="`mean` must"):
+            result.targets(bad)
+
+
+@doors()
+def test_the_notes_warn_of_unequal_variances_where_one_level_is_assumed(door):
+    assumed = door.options.get("family", "gaussian") == "gaussian" and "factorial" not in door.name
+    assert any("Unequal variances" in note for note in door(*door.data()).notes) == assumed
 
 
 @doors("seed")

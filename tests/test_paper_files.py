@@ -11,8 +11,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import selinf
-from selinf.datasets import paper_files
-from selinf.datasets.paper_files import PaperFile
+from selinf.datasets import _paper_files as paper_files
+from selinf.datasets._paper_files import PaperFile
 
 CONTENT = b"a;b\n1;2\n"
 

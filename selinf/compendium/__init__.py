@@ -1,5 +1,5 @@
 """What the notebooks share: checked parameters, and a report of figures, tables and prose."""
 
-from selinf.compendium.report import Report, start
+from selinf.compendium._report import Report, start
 
 __all__ = ["Report", "start"]

@@ -1,8 +1,8 @@
 """Forward selection of effects in factorial experiments, and inference after it."""
 
-from selinf.factorial.contrasts import BestArm, Contrasts
-from selinf.factorial.factors import collapse
-from selinf.factorial.inference import factorial_inference
-from selinf.factorial.result import FactorialResult
+from selinf.factorial._contrasts import BestArm, Contrasts
+from selinf.factorial._factors import collapse
+from selinf.factorial._inference import factorial_inference
+from selinf.factorial._result import FactorialResult
 
 __all__ = ["BestArm", "Contrasts", "FactorialResult", "collapse", "factorial_inference"]

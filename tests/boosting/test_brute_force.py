@@ -7,8 +7,8 @@ from scipy.optimize import brentq
 from support import probes
 
 import selinf
+from selinf._core.checks import private_stream
 from selinf.boosting import Deviation, Factor, Linear, RidgeFactor, Spline, Stability
-from selinf.core.checks import private_stream
 
 RNG = np.random.default_rng(5)
 TABLE = pd.DataFrame(RNG.normal(size=(48, 3)), columns=list("abc")).assign(

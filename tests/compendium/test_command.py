@@ -1,17 +1,22 @@
 """`selinf reproduce`, `selinf copy` and nbval, on small notebooks made here."""
 
+import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import nbformat
 import papermill
+import psutil
 import pytest
 from nbformat import v4
 from support import ROOT
 
-from selinf.compendium import catalogue, cli
+from selinf.compendium import _catalogue as catalogue
+from selinf.compendium import _cli as cli
 
 pytestmark = pytest.mark.slow
 
@@ -55,6 +60,37 @@ def test_a_failed_run_leaves_the_last_good_one(shelf, tmp_path):
     good = kept.read_bytes()
     write_notebook(shelf / "a.ipynb", "1 / 0")
     assert cli.main(arguments) == 1 and kept.read_bytes() == good
+
+
+def test_ctrl_c_stops_the_kernels_and_keeps_what_was_finished(tmp_path):
+    shelf, out = tmp_path / "shelf", tmp_path / "out"
+    shelf.mkdir()
+    write_notebook(shelf / "a.ipynb", "print(6 * 7)")
+    for name in "bc":
+        write_notebook(
+            shelf / f"{name}.ipynb",
+            f"import os, time; open('{name}.pid', 'w').write(str(os.getpid())); time.sleep(600)",
+        )
+    code = (
+        "import pathlib, sys; from selinf.compendium import _catalogue as c, _cli\n"
+        "c.shipped, c._PAPER_FILES = lambda name: pathlib.Path('shelf'), {}\n"
+        "sys.exit(_cli.main(['reproduce', '--out', 'out']))"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    run = subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, process_group=0, **pipes)
+    try:
+        assert "a: done" in run.stdout.readline()
+        while not (kernels := [p.read_text() for p in tmp_path.glob("*.pid") if p.stat().st_size]):
+            time.sleep(0.1)
+        os.killpg(run.pid, signal.SIGINT)
+        errors = run.communicate(timeout=120)[1]
+    finally:
+        run.kill()
+    assert run.returncode == 130 and "interrupted" in errors and "Traceback" not in errors
+    assert [path.name for path in out.rglob("*")] == ["notebooks", "a.ipynb"]
+    alive = [psutil.Process(int(pid)) for pid in kernels if psutil.pid_exists(int(pid))]
+    left = psutil.wait_procs(alive, timeout=20)[1]
+    assert all(kernel.status() == psutil.STATUS_ZOMBIE for kernel in left)
 
 
 def test_the_full_run_and_its_book(shelf, tmp_path, capsys):

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 from selinf.compendium import Report
-from selinf.compendium.parameters import convert
+from selinf.compendium._parameters import convert
 
 NOTEBOOKS = sorted(p for p in (ROOT / "notebooks").rglob("*.ipynb") if "checkpoint" not in p.name)
 each_notebook = pytest.mark.parametrize(

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from support import assert_covers, load_case, reference_cases
 
 import selinf
-from selinf.core.covariance import Covariance
-from selinf.core.families import get_family
-from selinf.core.glm import fit_glm
-from selinf.core.tables import wald_table
+from selinf._core.covariance import Covariance
+from selinf._core.families import get_family
+from selinf._core.glm import fit_glm
+from selinf._core.tables import wald_table
 from selinf.fission import explore
-from selinf.fission.sandwich import standard_errors
-from selinf.fission.selection import lasso_step
+from selinf.fission._sandwich import standard_errors
+from selinf.fission._selection import lasso_step
 from selinf.simulation import glm_sample, performance, replicate, score
 
 
@@ -30,6 +30,15 @@ def test_sandwich_reference(path):
     assert_allclose(
         table[["conf_low", "conf_high"]].T, [case["ci_lower"][1:], case["ci_upper"][1:]], rtol=1e-7
     )
+
+
+def test_robust_means_cr2():
+    X, y, *_ = glm_sample("gaussian", n=60, p=4, rng=1)
+    robust, cr2, model = (
+        selinf.fission_inference(X, y, covariance=kind, rng=1).table
+        for kind in ("robust", "cr2", "model")
+    )
+    assert robust.equals(cr2) and not robust.equals(model)
 
 
 @pytest.mark.parametrize(("code", "family"), list(enumerate(["gaussian", "logistic", "poisson"])))

@@ -9,7 +9,7 @@ from support import load_case, reference_cases
 from theorem_2 import theorem_2
 
 import selinf
-from selinf.interactions import products
+from selinf.interactions import _products as products
 from selinf.simulation import additive_sample
 
 

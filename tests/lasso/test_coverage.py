@@ -10,9 +10,9 @@ pytestmark = pytest.mark.slow
 
 def study(family, replicates, setting, **options):
     def trial(rng):
-        X, y, coef, _ = glm_sample(family, rng=rng, **setting)
+        X, y, _, mean = glm_sample(family, rng=rng, **setting)
         result = selinf.lasso_inference(X, y, family=family, rng=rng, **options)
-        truth = result.targets(coef)
+        truth = result.targets(mean)
         # One term from each data set, so that the pivots are independent.
         pivots = np.full(len(truth), np.nan)
         if len(truth):
@@ -69,10 +69,10 @@ def test_robust_beta_covers():
 
 def test_robust_covers_under_unequal_variances():
     def trial(rng):
-        X, _, coef, mean = glm_sample("gaussian", n=400, p=8, slopes=(0.3, 0.2), rng=rng)
+        X, _, _, mean = glm_sample("gaussian", n=400, p=8, slopes=(0.3, 0.2), rng=rng)
         y = rng.normal(mean, 0.3 + X[:, 0] ** 2)
         robust = selinf.lasso_inference(X, y, lam=30, covariance="robust")
-        truth = robust.targets(coef)
+        truth = robust.targets(mean)
         plain = score(selinf.lasso_inference(X, y, lam=30).table, truth).covered
         return score(robust.table, truth, plain=plain)
 

@@ -8,7 +8,7 @@ from sklearn.linear_model import Lasso, LogisticRegression
 from support import ROOT, load_case, needs, reference_cases
 
 import selinf
-from selinf.datasets import paper_files
+from selinf.datasets import _paper_files as paper_files
 from selinf.lasso import lam_from_glmnet, lam_from_sklearn
 from selinf.simulation import glm_sample
 

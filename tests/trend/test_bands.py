@@ -5,9 +5,9 @@ from scipy import stats
 from support import assert_covers, needs
 
 import selinf
-from selinf.datasets import paper_files
+from selinf.datasets import _paper_files as paper_files
 from selinf.simulation import replicate, score, trend_sample
-from selinf.trend.noise import difference_sigma
+from selinf.trend._noise import difference_sigma
 
 
 @pytest.mark.parametrize("degree", range(4))

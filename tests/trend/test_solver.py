@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from support import difference_matrix, load_case, reference_cases
 
 from selinf import trend
-from selinf.trend import filtering
-from selinf.trend.grid import b_splines
+from selinf.trend import _filtering as filtering
+from selinf.trend._grid import b_splines
 
 
 @pytest.mark.parametrize("start", ["cold", "path", "interior point"])

@@ -1,0 +1,54 @@
+"""Which rows are held out when a tuning parameter is chosen."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Mask
+from selinf._core.checks import check_count, check_fraction, is_number
+from selinf._core.inputs import Inputs
+
+
+def fold_labels(folds: Any) -> Any:
+    """`folds` if it labels the rows, for `read_inputs` to align; None if it is a count."""
+    return None if is_number(folds) else folds
+
+
+def held_out_folds(folds: Any, inputs: Inputs, rng: np.random.Generator) -> list[Mask]:
+    """The held-out rows of each fold, from a count or from the labels in `inputs`."""
+    n = len(inputs.response)
+    if "folds" in inputs.per_row:
+        labels, distinct = pd.factorize(inputs.per_row["folds"])
+        count = len(distinct)
+        if count < 2:
+            raise ValueError("`folds` gives every row the same label; at least two are needed.")
+    else:
+        count = check_count("folds", folds, least=2)
+        if count > n:
+            raise ValueError(f"`folds` is {count}, but there are only {n} rows.")
+        labels = rng.permutation(n) % count
+    return [labels == fold for fold in range(count)]
+
+
+def held_out_split(train: Any, inputs: Inputs, rng: np.random.Generator) -> Mask:
+    """The validation rows, from the training fraction or the training rows' positions."""
+    n, given = len(inputs.response), len(inputs.kept)
+    if np.ndim(train) == 0:
+        held_out = rng.permutation(n) >= round(check_fraction("train", train) * n)
+    else:
+        rows = np.asarray(train)
+        if rows.dtype == bool and rows.shape == (given,):
+            rows = np.flatnonzero(rows)
+        valid = rows.ndim == 1 and rows.dtype.kind in "iu" and ((rows >= 0) & (rows < given)).all()
+        if not valid or len(np.unique(rows)) < len(rows):
+            raise ValueError(
+                f"`train` must be a fraction, or distinct row positions from 0 to {given - 1}."
+            )
+        held_out = ~np.isin(np.arange(given), rows)[inputs.kept]
+    if not 1 <= held_out.sum() <= n - 2:
+        raise ValueError(
+            f"`train` leaves {n - held_out.sum()} rows for training and {held_out.sum()} for "
+            "validation; at least 2 and 1 are needed."
+        )
+    return held_out

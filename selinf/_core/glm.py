@@ -1,0 +1,130 @@
+"""Maximum likelihood by Fisher scoring, which tells separation from convergence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.special import chdtrc
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.checks import listing
+from selinf._core.families import Beta, Family
+
+_MAX_STEPS = 200
+_BLOCK_ROWS = 2048
+# Keeps residual / sqrt(weight) finite for a row that is predicted with certainty.
+_LEAST_WEIGHT = 1e-290
+
+
+class NoFiniteFit(ValueError):
+    """The likelihood keeps rising as the coefficients of `columns` grow."""
+
+    def __init__(self, columns: Ints) -> None:
+        super().__init__(columns)
+        self.columns = columns
+
+    def in_selection(self, names: Sequence[str]) -> ValueError:
+        """The error to show when the columns were a selected model's, with these names."""
+        return ValueError(
+            f"The selected model has no finite estimate: {listing(names[j] for j in self.columns)} "
+            "can predict some outcomes perfectly (separation, or a group without events)."
+        )
+
+
+@dataclass(frozen=True)
+class GLMFit:
+    """A fitted model and its last scoring step."""
+
+    coef: Floats  # intercept first
+    predictor: Floats  # offset included
+    precision: float
+    weight: Floats
+    residual: Floats
+
+    @classmethod
+    def at(
+        cls,
+        coef: Floats,
+        X: Floats,
+        y: Floats,
+        family: Family,
+        offset: Floats,
+        precision: float | None = None,
+    ) -> "GLMFit":
+        """The model at these coefficients, with the best precision unless one is given."""
+        predictor = coef[0] + X @ coef[1:] + offset
+        precision = precision or family.precision(predictor, y)
+        weight, residual = family.scoring(predictor, y, precision)
+        return cls(coef, predictor, precision, np.maximum(weight, _LEAST_WEIGHT), residual)
+
+
+def information(X: Floats, weight: Floats) -> Floats:
+    """[1, X]' W [1, X], built in blocks of rows that stay in the cache."""
+    n, p = X.shape
+    total = np.zeros((p + 1, p + 1))
+    for first in range(0, n, _BLOCK_ROWS):
+        root = np.sqrt(weight[first : first + _BLOCK_ROWS])
+        block = np.empty((len(root), p + 1), order="F")
+        block[:, 0] = root
+        np.multiply(X[first : first + _BLOCK_ROWS], root[:, None], out=block[:, 1:])
+        total += block.T @ block
+    return total
+
+
+def _cross(X: Floats, vector: Floats) -> Floats:
+    return np.concatenate([[vector.sum()], vector @ X])
+
+
+def profile_information(X: Floats, fit: GLMFit, family: Family) -> Floats:
+    """The coefficients' information over the precision, allowing for its being estimated."""
+    matrix = information(X, fit.weight)
+    if isinstance(family, Beta):
+        coupling = _cross(X, family.coupling(fit.predictor, fit.precision))
+        own = family.precision_information(fit.predictor, fit.precision).sum()
+        matrix -= fit.precision * np.outer(coupling, coupling) / own
+    return matrix
+
+
+def overdispersion(fit: GLMFit, df: int) -> str:
+    """The start of a note, if a Poisson fit's residuals are clearly too large."""
+    pearson = float(np.sum(fit.residual**2 / fit.weight) / df)
+    if pearson < 1.1 or chdtrc(df, pearson * df) > 0.01:
+        return ""
+    return f"Doubt: the counts are overdispersed (Pearson dispersion {pearson:.2f})"
+
+
+def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
+    """Fit an intercept and the columns of X, which should be standardised and of full rank."""
+    coef = np.concatenate([[family.start(y, offset)], np.zeros(X.shape[1])])
+    fit = GLMFit.at(coef, X, y, family, offset)
+    loss = family.loss(fit.predictor, y, fit.precision)
+    step = np.ones_like(coef)
+    for _ in range(_MAX_STEPS):
+        score = _cross(X, fit.residual)
+        try:
+            step = cho_solve(cho_factor(profile_information(X, fit, family)), score)
+        except (LinAlgError, ValueError):
+            break
+        gain = fit.precision * (step @ score)  # the step's squared length, in standard errors
+        travel = step[0] + X @ step[1:]
+        move = np.abs(travel).max()
+        if gain < 1e-12 and move > 0.1 and family.name != "gaussian":
+            break  # the predictor still travels, though the likelihood is flat
+        converged = gain < 1e-18 or move < 1e-11 * np.abs(fit.predictor).max()
+        for length in 0.5 ** np.arange(40):
+            with np.errstate(all="ignore"):
+                trial = GLMFit.at(fit.coef + length * step, X, y, family, offset)
+                trial_loss = family.loss(trial.predictor, y, trial.precision)
+                overshot = trial.residual @ travel < -0.5 * (step @ score)
+            # Near the optimum rounding hides the fall in the loss, so the slope decides.
+            if converged or (not overshot and trial_loss <= loss + (gain < 1e-3)):
+                break
+        else:
+            break
+        fit, loss = trial, trial_loss
+        if converged and fit.precision < 1e11:  # beyond that, a beta response has no noise
+            return fit
+    size = np.abs(step[1:])
+    order = np.argsort(-size)
+    raise NoFiniteFit(order[size[order] >= 0.2 * size.max(initial=0)])

@@ -1,0 +1,93 @@
+"""Finite unions of intervals on the real line."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from selinf._core.arrays import Floats
+
+
+class IntervalSet:
+    """A union of closed intervals, kept sorted and disjoint.
+
+    Parameters
+    ----------
+    intervals : array_like of shape (k, 2)
+        Lower and upper ends, which may be infinite. Intervals that touch or overlap are joined,
+        single points are dropped, and no gap is ever closed.
+
+    Attributes
+    ----------
+    bounds : ndarray of shape (k, 2)
+        The ends, in increasing order.
+
+    Examples
+    --------
+    >>> from selinf import IntervalSet
+    >>> region = IntervalSet([(2, float("inf")), (-3, -1), (-1, 0)])
+    >>> region
+    [-3, 0] U [2, inf]
+    >>> 1 in region, region & IntervalSet([(-1, 5)])
+    (False, [-1, 0] U [2, 5])
+    """
+
+    def __init__(self, intervals: ArrayLike = ()) -> None:
+        ends = np.array(intervals, dtype=float)
+        ends = ends.reshape(0, 2) if ends.size == 0 else ends
+        if ends.ndim != 2 or ends.shape[1] != 2 or not (ends[:, 0] <= ends[:, 1]).all():
+            raise ValueError("`intervals` must be pairs (low, high) with low <= high.")
+        ends = ends[ends[:, 0] < ends[:, 1]]
+        if len(ends) > 1:
+            ends = ends[np.argsort(ends[:, 0])]
+            reach = np.maximum.accumulate(ends[:, 1])
+            gap = ends[1:, 0] > reach[:-1]
+            ends = np.column_stack([ends[np.append(True, gap), 0], reach[np.append(gap, True)]])
+        ends.flags.writeable = False
+        self.bounds: Floats = ends
+
+    def __len__(self) -> int:
+        return len(self.bounds)
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return ((low, high) for low, high in self.bounds.tolist())
+
+    def __contains__(self, point: float) -> bool:
+        return bool(((self.bounds[:, 0] <= point) & (point <= self.bounds[:, 1])).any())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, IntervalSet) and np.array_equal(self.bounds, other.bounds)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self))
+
+    def __or__(self, other: "IntervalSet") -> "IntervalSet":
+        return IntervalSet(np.vstack([self.bounds, other.bounds]))
+
+    def __and__(self, other: "IntervalSet") -> "IntervalSet":
+        # Of two overlapping intervals, the overlap starts where the later one does.
+        lows = np.concatenate([self.bounds[:, 0], other.bounds[:, 0]])
+        highs = np.minimum(self._reach(lows), other._reach(lows))
+        return IntervalSet(np.column_stack([lows, highs])[lows < highs])
+
+    def _reach(self, points: Floats) -> Floats:
+        """The upper end of the last interval that starts at or before each point."""
+        started = np.searchsorted(self.bounds[:, 0], points, side="right")
+        return np.append(-np.inf, self.bounds[:, 1])[started]
+
+    def affine(self, scale: float, shift: float = 0.0) -> "IntervalSet":
+        """The image of the set under ``t -> scale * t + shift``.
+
+        Examples
+        --------
+        >>> from selinf import IntervalSet
+        >>> IntervalSet([(1, 2)]).affine(-10, 1)
+        [-19, -9]
+        """
+        return IntervalSet(np.sort(scale * self.bounds + shift, axis=1))
+
+    def __repr__(self) -> str:
+        return " U ".join(f"[{low:.4g}, {high:.4g}]" for low, high in self) or "empty"
+
+
+WHOLE_LINE = IntervalSet([(-np.inf, np.inf)])

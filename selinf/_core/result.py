@@ -1,0 +1,189 @@
+"""What every front door returns."""
+
+import html
+import re
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from selinf._core.arrays import Floats
+from selinf._core.checks import check_fraction, require, suggestion
+from selinf._core.intervals import IntervalSet
+from selinf._core.laws import Law
+from selinf._core.tables import formatted, law_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def html_block(content: str) -> str:
+    """HTML in which MathJax does not read the dollar signs of names as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
+def _as_html(note: str) -> str:
+    return re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(note))
+
+
+class Summary(str):
+    """Text that shows as it prints."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ABC):
+    """Inference that allows for selection, beside the inference that ignores it.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each selected term, with ``estimate``, ``std_error``, ``p_value``,
+        ``conf_low`` and ``conf_high`` in the units of the data.
+    naive : DataFrame
+        The same columns, computed as if the model had been fixed in advance.
+    selected : list
+        What the data chose.
+    title : str
+        The method and the size of its selection, in a line.
+    notes : list of str
+        The target, the conditioning, the source of the noise level, the kind of guarantee,
+        and any doubt about this data set.
+    level : float
+        The confidence level of both tables.
+    seed : int or None
+        Passed as `rng`, it repeats the call. None after a lasso that drew nothing.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> result = selinf.lasso_inference(
+    ...     "visits ~ .", selinf.datasets.medicaid(), family="poisson", lam=100
+    ... )
+    >>> result.conf_int(0.8).round(2).loc["health1"].tolist()
+    [0.27, 0.31]
+    """
+
+    title: str
+    naive: pd.DataFrame
+    selected: list[Any]
+    notes: list[str]
+    level: float
+    seed: int | None = None
+    _observations: int
+
+    _most_rows = 80
+
+    @abstractmethod
+    def _table_at(self, level: float) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _targets(self, mean: Floats) -> Floats: ...
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self._table_at(self.level)
+
+    def conf_int(self, level: float | None = None) -> pd.DataFrame:
+        """The limits at any level, by default the call's, without selecting again."""
+        return self._table_or_own(level)[["conf_low", "conf_high"]]
+
+    def targets(self, mean: ArrayLike) -> pd.Series:
+        """What the intervals aim at, which is what a simulation scores them against.
+
+        Parameters
+        ----------
+        mean : array_like
+            The true mean of the response, in each row that was not dropped.
+        """
+        values = np.asarray(mean, dtype=float)
+        if values.shape != (self._observations,):
+            raise ValueError(
+                f"`mean` must have a value for each of the {self._observations:,} rows, but its "
+                f"shape is {values.shape}."
+            )
+        require(np.isfinite(values), values, "finite numbers", "mean")
+        return pd.Series(self._targets(values), self.naive.index, dtype=float, name="target")
+
+    def _table_or_own(self, level: float | None) -> pd.DataFrame:
+        return self.table if level is None else self._table_at(check_fraction("level", level))
+
+    def _leading(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that are printed and plotted: all, or else those with the least p-values."""
+        if len(table) <= self._most_rows:
+            return table
+        order = self.table["p_value"].to_numpy().argsort(kind="stable")
+        return table.iloc[order[: self._most_rows]]
+
+    def _shown(self) -> tuple[pd.DataFrame, str]:
+        """The rows to print, and a line about any others."""
+        more = len(self.table) - self._most_rows
+        rows = formatted(self._leading(self.table)).rename_axis(None)
+        return rows, f"and {more:,} more rows in `table`" if more > 0 else ""
+
+    def _heading(self) -> str:
+        return f"{self.title}, with {100 * self.level:g}% intervals"
+
+    def summary(self) -> Summary:
+        """The table, with the notes that qualify it, as text."""
+        body = "No term was selected."
+        if len(self.table):
+            rows, more = self._shown()
+            body = f"{rows.to_string()}\n{more}".rstrip()
+        notes = [textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in self.notes]
+        return Summary("\n".join([self._heading(), "", body, "", *notes]))
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        body = "<p>No term was selected.</p>"
+        if len(self.table):
+            rows, more = self._shown()
+            body = rows.to_html(border=0) + _as_html(more)
+        notes = "".join(f"<li>{_as_html(note)}</li>" for note in self.notes)
+        heading = f"<p><strong>{html.escape(self._heading())}</strong></p>"
+        return html_block(f"{heading}{body}<ul>{notes}</ul>")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the selective intervals beside the naive ones, on `ax` or on a new figure."""
+        from selinf.plots import forest
+
+        return forest(
+            {"naive": self._leading(self.naive), "selective": self._leading(self.table)},
+            ax=ax,
+            level=self.level,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ConditionalResult(Result):
+    """A result that keeps each term's law given the selection."""
+
+    laws: Mapping[str, Law]
+
+    def _table_at(self, level: float) -> pd.DataFrame:
+        return law_table(self.laws, level)
+
+    @property
+    def regions(self) -> dict[str, IntervalSet]:
+        """For each term, the values of its estimate that give the same selection."""
+        return {term: law.region for term, law in self.laws.items() if hasattr(law, "region")}
+
+    def plot_law(self, term: str, ax: "Axes | None" = None, *, target: float = 0.0) -> "Axes":
+        """Draw the truncated law of one term's estimate, were its true value `target`."""
+        from selinf.plots import truncated_law
+
+        if term not in self.laws:
+            raise ValueError(f"`{term}` is not a selected term. {suggestion(term, self.laws)}")
+        if term not in self.regions:
+            raise ValueError(f"`{term}` was sampled, so it has draws and no region to draw.")
+        return truncated_law(self.laws[term], ax=ax, target=target, name=term)

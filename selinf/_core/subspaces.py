@@ -1,0 +1,83 @@
+"""Least squares on blocks of columns that may be nearly or wholly dependent."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from selinf._core.arrays import Floats
+from selinf._core.notes import estimated
+
+# Splines on tied data have real singular values of 4e-7, which normal equations would lose.
+RANK_CUT = 1.5e-8
+# With fewer residual degrees of freedom, an estimate cannot stand in for a known scale.
+LEAST_DF = 10
+
+
+def orthonormal(columns: Floats) -> Floats:
+    """A basis of the span of columns whose lengths are about 1."""
+    if columns.shape[1] == 0:
+        return columns
+    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
+    return left[:, singular > RANK_CUT]
+
+
+class BlockModel:
+    """An intercept and named blocks, reduced once so that each block's test is small."""
+
+    def __init__(self, blocks: Mapping[str, Floats], rows: int) -> None:
+        self.centres = {name: block.mean(axis=0) for name, block in blocks.items()}
+        centred = {name: block - self.centres[name] for name, block in blocks.items()}
+        self.norms = {name: np.linalg.norm(block, 2) for name, block in centred.items()}
+        scaled = [block / self.norms[name] for name, block in centred.items()]
+        self._frame, self._columns = np.linalg.qr(np.hstack([np.empty((rows, 0)), *scaled]))
+        self._owners = np.repeat(np.array(list(blocks), dtype=object), [b.shape[1] for b in scaled])
+        self._span = orthonormal(self._columns)
+        self.residual_df = rows - 1 - self._span.shape[1]
+
+    def residual(self, y: Floats) -> Floats:
+        centred = y - y.mean()
+        return centred - self._frame @ (self._span @ ((centred @ self._frame) @ self._span))
+
+    def adjusted(self, names: Collection[str]) -> tuple[Floats, Floats, Floats]:
+        """The SVD of what the other blocks leave of these, each scaled by its entry in `norms`."""
+        own = np.array([owner in names for owner in self._owners])
+        others, part = orthonormal(self._columns[:, ~own]), self._columns[:, own]
+        left, singular, right = np.linalg.svd(
+            part - others @ (others.T @ part), full_matrices=False
+        )
+        keep = singular > RANK_CUT
+        return self._frame @ left[:, keep], singular[keep], right[keep]
+
+    def contrasts(self, rows: Mapping[str, Floats]) -> Floats:
+        """Columns v for which v'y is the blocks' fit at these rows; NaN where it is not unique."""
+        left, singular, right = self.adjusted(rows)
+        order = [name for name in self.norms if name in rows]
+        wanted = np.hstack([rows[name] / self.norms[name] for name in order])
+        inside = wanted @ right.T
+        outside = np.linalg.norm(wanted - inside @ right, axis=1)
+        unique = outside <= 1e-6 * np.linalg.norm(wanted, axis=1)
+        return np.where(unique, left @ (inside / singular).T, np.nan)
+
+
+def full_model_sigma(model: BlockModel, y: Floats, way_out: str = "") -> tuple[float, str]:
+    """Sigma from the residuals of every candidate at once, and the note that says so."""
+    return residual_sigma(model.residual(y), model.residual_df, y, way_out)
+
+
+def residual_sigma(residual: Floats, df: int, y: Floats, way_out: str) -> tuple[float, str]:
+    if df < LEAST_DF:
+        raise ValueError(
+            f"The model with every term leaves {max(df, 0)} degrees of freedom, too few to "
+            f"estimate the noise; give `sigma`{way_out}."
+        )
+    sigma = float(np.linalg.norm(residual) / np.sqrt(df))
+    check_noise(sigma, y)
+    return sigma, estimated(f"Sigma, {sigma:.4g},", df)
+
+
+def check_noise(sigma: float, y: Floats) -> None:
+    if sigma <= 1e-12 * np.abs(y).max():
+        raise ValueError(
+            "The columns fit the response exactly, so it has no noise to measure; "
+            "leave out any column that was computed from it."
+        )

@@ -1,0 +1,28 @@
+"""From a line to its law given boosting's selection, by the method that the user asked for."""
+
+from dataclasses import dataclass
+
+from selinf._core.checks import private_stream
+from selinf._core.laws import Law
+from selinf.boosting._hypotheses import Line
+from selinf.boosting._rules import Booster
+from selinf.boosting._sampling import Sampler
+
+
+@dataclass(frozen=True)
+class Engine:
+    booster: Booster
+    sigma: float
+    method: str
+    max_pieces: int
+    sampler: Sampler
+    seed: int
+
+    def law(self, line: Line) -> Law:
+        if self.method != "sampling":
+            region = self.booster.region(line, self.max_pieces, own_piece=self.method == "path")
+            if region is not None:
+                return line.law(self.sigma, region)
+        # Each line has the same stream, so its law does not depend on what else was asked.
+        rng = private_stream(self.seed).spawn(1)[0]
+        return self.sampler.law(line, self.sigma, self.booster.agrees(line), rng)

@@ -1,0 +1,247 @@
+"""The front door: select by L2-boosting, then infer given that selection."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from selinf._core.arrays import Mask
+from selinf._core.checks import (
+    Seed,
+    check_choice,
+    check_count,
+    check_fraction,
+    check_positive,
+    counted,
+    listing,
+    private_stream,
+    resolve_seed,
+    suggestion,
+)
+from selinf._core.families import get_family
+from selinf._core.folds import fold_labels, held_out_folds
+from selinf._core.inputs import read_inputs
+from selinf._core.progress import with_progress
+from selinf.boosting._engine import Engine
+from selinf.boosting._hypotheses import lines, selected_model
+from selinf.boosting._learners import Block, build_blocks
+from selinf.boosting._noise import noise_level
+from selinf.boosting._result import BoostingResult
+from selinf.boosting._rules import Booster, Stability
+from selinf.boosting._sampling import SampledLaw, Sampler
+from selinf.boosting._terms import TARGET, term_notes, terms_table
+
+
+def boosting_inference(
+    X: Any,
+    y: Any,
+    *,
+    learners: Any = "linear",
+    nu: float = 0.1,
+    mstop: int = 100,
+    folds: Any = None,
+    stop: str | Stability | None = None,
+    sigma: float | str | None = None,
+    joint: Mapping[str, Sequence[str]] | str | None = None,
+    test: str = "auto",
+    method: str = "exact",
+    max_pieces: int | None = None,
+    draws: int = 2000,
+    proposal: str = "mixture",
+    missing: str = "raise",
+    level: float = 0.95,
+    rng: Seed = None,
+) -> BoostingResult:
+    """Select terms by component-wise L2-boosting, and test them given that selection.
+
+    Parameters
+    ----------
+    X : DataFrame, array_like or str
+        The features, or a formula such as ``"lpsa ~ ."``.
+    y : array_like or DataFrame
+        The response, or the table that the formula refers to.
+    learners : {"linear", "spline", "split"} or list
+        A slope, a P-spline, or a slope and a smooth deviation from it, for every column; a list
+        of those words, one for each column; or a list of learners from `selinf.boosting`.
+        A column of labels gets a factor, and one with up to four values a slope.
+    nu : float
+        The step length, at most 1.
+    mstop : int
+        The number of steps, or their maximum if `folds` or `stop` is given.
+    folds : int, array_like or str, optional
+        Stop by cross-validation: the number of folds, a label for each row, or the name of a
+        column of labels.
+    stop : "aic" or Stability, optional
+        Stop at the least corrected AIC, or select by stability. Both are sampled.
+    sigma : float or {"response", "boosting", "refit"}, optional
+        The noise's standard deviation, or the paper's estimate from the response, the boosting
+        residuals or the selected model's residuals. By default it is estimated from the
+        least-squares fit of all learners.
+    joint : mapping or "column", optional
+        Learners to test together, as ``{"name": ["age", "age_nl"]}``; or all those of a column.
+    test : {"auto", "chi"}
+        A lone slope gets a two-sided normal test, unless "chi" makes it a group too.
+    method : {"exact", "sampling", "path"}
+        Condition on the set of selected learners, by listing its region or by importance
+        sampling; or on the whole path, which leaves almost no power.
+    max_pieces : int, optional
+        A term whose line has more pieces is sampled instead. By default 500,000, or
+        3e9 / (mstop x the learners' columns) if that is less.
+    draws : int
+        The number of draws for a sampled term.
+    proposal : {"mixture", "normal", "uniform"}
+        Where they come from. The last two are the paper's.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their rows and say so in the notes.
+    level : float
+        The confidence level.
+    rng : int or Generator, optional
+        Draws the folds and samples. Without it a seed is drawn, and kept as ``result.seed``.
+
+    Returns
+    -------
+    BoostingResult
+
+    References
+    ----------
+    Rügamer and Greven. Selective inference for L2-boosting. arXiv:1805.01852.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> result = selinf.boosting_inference("lpsa ~ .", selinf.datasets.prostate(), mstop=20)
+    >>> result.table["estimate"].round(2).to_dict()
+    {'lcavol': 0.53, 'lweight': 0.66, 'svi': 0.67}
+    """
+    level = check_fraction("level", level)
+    seed = resolve_seed(rng)
+    sampler = Sampler(draws, proposal)
+    if check_positive("nu", nu) > 1:
+        raise ValueError(f"`nu` is a share of each step, so at most 1, not {nu}.")
+    mstop = check_count("mstop", mstop)
+    check_choice("test", test, ["auto", "chi"])
+    rule, method = _check_rule(stop, folds, method)
+
+    inputs = read_inputs(X, y, missing=missing, per_row={"folds": fold_labels(folds)})
+    response, _ = get_family("gaussian").response(inputs.response)
+    blocks = build_blocks(learners, inputs.features)
+    held_out: list[Mask] = []
+    if isinstance(rule, Stability):
+        held_out = rule._held_out(len(response), private_stream(seed))
+    elif folds is not None:
+        held_out = held_out_folds(folds, inputs, private_stream(seed))
+    booster = Booster(blocks, float(nu), mstop, rule, held_out, response)
+
+    chosen = [block for block, on in zip(blocks, booster.choice.selected, strict=True) if on]
+    groups = _groups(joint, blocks, chosen)
+    model = selected_model(chosen, len(response))
+    noise, noise_note = noise_level(sigma, booster, model, response)
+    tested, untestable = lines(model, groups, response, all_chi=test == "chi")
+    if max_pieces is None:
+        max_pieces = max(min(500_000, int(3e9 / (mstop * booster.smoothers.starts[-1]))), 2)
+    engine = Engine(booster, noise, method, check_count("max_pieces", max_pieces), sampler, seed)
+    laws = {term: engine.law(tested[term]) for term in with_progress(tested, "Terms")}
+
+    known = not (sigma is None or isinstance(sigma, str))
+    notes = [TARGET, _conditioning(booster, method), noise_note]
+    notes += term_notes(laws, untestable, known, level)
+    sampled = [term for term, law in laws.items() if isinstance(law, SampledLaw)]
+    if sampled and method == "exact":
+        notes.append(
+            f"The walk for {listing(sampled)} passed its budget of {max_pieces:,} pieces, so "
+            f"{draws:,} draws took its place; raise `max_pieces` for the exact region."
+        )
+    return BoostingResult(
+        title=f"L2-boosting: {len(chosen)} of {counted(len(blocks), 'learner')} selected",
+        laws=laws,
+        naive=terms_table({t: line.law(noise) for t, line in tested.items()}, list(groups), level),
+        selected=[block.name for block in chosen],
+        notes=[*notes, *inputs.notes, *_doubts(booster, held_out)],
+        level=level,
+        seed=seed,
+        path=[blocks[j].name for j in booster.choice.path],
+        mstop=len(booster.choice.path),
+        tuning=booster.tuning(),
+        sigma=noise,
+        _observations=len(response),
+        _lines=tested,
+        _engine=engine,
+        _model=model,
+        _features=inputs.features[list(dict.fromkeys(block.column for block in chosen))].copy(),
+        _response=inputs.response.copy(),
+    )
+
+
+def _check_rule(stop: Any, folds: Any, method: str) -> tuple[str | Stability, str]:
+    check_choice("method", method, ["exact", "sampling", "path"])
+    if stop is None:
+        return "fixed" if folds is None else "cv", method
+    if not isinstance(stop, Stability):
+        check_choice("stop", stop, ["aic"])
+    if folds is not None:
+        raise ValueError("Give `folds` for cross-validation or another rule as `stop`, not both.")
+    if method == "path":
+        raise ValueError('method="path" needs a fixed or a cross-validated `mstop`.')
+    return stop, "sampling"
+
+
+def _groups(joint: Any, blocks: list[Block], chosen: list[Block]) -> dict[str, list[Block]]:
+    """The selected learners behind each row of the table."""
+    if isinstance(joint, str):
+        check_choice("joint", joint, ["column"])
+        columns = [block.column for block in chosen]
+        owner = {block.name: block.column for block in chosen if columns.count(block.column) > 1}
+    elif joint is None or isinstance(joint, Mapping):
+        owner, names = {}, [block.name for block in blocks]
+        for group, members in (joint or {}).items():
+            if isinstance(members, str) or (group in names and group not in members):
+                raise ValueError(
+                    f"`joint` must map `{group}` to a list of learners, and must not "
+                    "name a group after a learner outside it."
+                )
+            for member in members:
+                if member not in names or member in owner:
+                    fault = (
+                        "twice."
+                        if member in owner
+                        else f"but no learner does. {suggestion(member, names)}"
+                    )
+                    raise ValueError(f"`joint` has the name `{member}` {fault}")
+                owner[member] = str(group)
+    else:
+        raise ValueError('`joint` must be "column", or map names to lists of learners.')
+    groups: dict[str, list[Block]] = {}
+    for block in chosen:
+        groups.setdefault(owner.get(block.name, block.name), []).append(block)
+    return groups
+
+
+def _conditioning(booster: Booster, method: str) -> str:
+    rule, runs = booster.stop, len(booster.smoothers.trains) - 1
+    event = "every choice of the path" if method == "path" else "the set of selected learners"
+    if isinstance(rule, Stability):
+        how = f"those among the first {rule.q} in {rule.threshold:.0%} of {runs} half-samples"
+    else:
+        how = f"after {counted(len(booster.choice.path), 'step')} of length {booster.nu:g}"
+        if rule != "fixed":
+            judge = "corrected AIC" if rule == "aic" else f"{runs}-fold cross-validation"
+            how += f", with the stop chosen by {judge}"
+    return f"Conditioned on {event}, {how}" + (" (sampled)." if method == "sampling" else ".")
+
+
+def _doubts(booster: Booster, held_out: list[Mask]) -> list[str]:
+    doubts = []
+    gaps = [
+        block.name
+        for block in booster.blocks
+        if block.basis is None
+        and any(not block.design[~rows].any(axis=0).all() for rows in held_out)
+    ]
+    if gaps:
+        doubts.append(
+            f"A level of {listing(gaps)} is missing from some training rows. Those fits give it "
+            "no effect of its own; the inference stands."
+        )
+    if booster.stop in ("cv", "aic") and len(booster.choice.path) == booster.mstop:
+        doubts.append(
+            "The last step won. The inference stands, but a larger `mstop` might fit better."
+        )
+    return doubts

@@ -1,0 +1,252 @@
+"""Base learners, with mboost's conventions: each gives a block of columns and its penalty."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core import limits
+from selinf._core.arrays import Floats
+from selinf._core.checks import check_choice, check_count, check_positive, suggestion
+from selinf._core.columns import is_categorical, level_counts
+from selinf._core.design import build_design, check_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A learner, set up on its column."""
+
+    name: str
+    column: str
+    design: Floats
+    penalty: Floats | None = None
+    df: float = np.inf
+    basis: Callable[[Floats], Floats] | None = None  # the design at other values of the column
+    is_slope: bool = False
+
+
+def _centred(centre: float, x: Floats) -> Floats:
+    return (x - centre)[:, None]
+
+
+def _indicators(values: pd.Series) -> Floats:
+    codes, levels = pd.factorize(values, sort=True)
+    if len(levels) > len(values) / 2:
+        raise ValueError(
+            f"`{values.name}` has {len(levels):,} values in {len(values):,} rows, too many for "
+            "a factor; use a linear or a spline learner."
+        )
+    limits.check_limit(
+        len(levels),
+        limits.DUMMY_COLUMNS,
+        "A factor has {} levels",
+        f"merge those of `{values.name}`",
+    )
+    check_matrix(len(values), len(levels))
+    return np.eye(len(levels))[codes]
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A slope for one centred column, which is numeric or has two levels.
+
+    Examples
+    --------
+    >>> from selinf.boosting import Linear
+    >>> Linear("age")
+    Linear(column='age')
+    """
+
+    column: str
+
+    def _block(self, values: pd.Series) -> Block:
+        name = self.column
+        if is_categorical(values):
+            if len(values.cat.categories) > 2:
+                raise ValueError(f"`{name}` has more than two levels; use a Factor learner.")
+            name, values = f"{name}[{values.cat.categories[1]}]", values.cat.codes
+        basis = partial(_centred, values.mean())
+        return Block(name, self.column, basis(values.to_numpy(float)), basis=basis, is_slope=True)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A mean for each value of a column, unpenalised.
+
+    Examples
+    --------
+    >>> from selinf.boosting import Factor
+    >>> Factor("site")
+    Factor(column='site')
+    """
+
+    column: str
+
+    def _block(self, values: pd.Series) -> Block:
+        return Block(self.column, self.column, _indicators(values))
+
+
+@dataclass(frozen=True)
+class RidgeFactor:
+    """Each level's difference from the first, shrunk to `df` degrees of freedom.
+
+    The levels of an ordered categorical column are shrunk towards their neighbours.
+
+    Examples
+    --------
+    >>> from selinf.boosting import RidgeFactor
+    >>> RidgeFactor("gleason")
+    RidgeFactor(column='gleason', df=1)
+    """
+
+    column: str
+    df: float = 1
+
+    def _block(self, values: pd.Series) -> Block:
+        design = _indicators(values)[:, 1:]
+        root = np.eye(design.shape[1])
+        if is_categorical(values) and values.cat.ordered:
+            root = np.diff(root, axis=0, prepend=0)
+        return Block(self.column, self.column, design, root.T @ root, check_positive("df", self.df))
+
+
+def _b_splines(low: float, high: float, knots: int, degree: int, mix: Floats, x: Floats) -> Floats:
+    """B-splines on equidistant knots, continued linearly outside them, times `mix`."""
+    from scipy.interpolate import BSpline
+
+    spline = BSpline(np.arange(-degree, knots + 2 + degree) / (knots + 1), mix, degree)
+    position = (x - low) / (high - low)
+    inside = position.clip(0, 1)
+    return spline(inside) + (position - inside)[:, None] * spline(inside, nu=1)
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A P-spline: B-splines on equidistant knots, with a penalty on their differences.
+
+    Parameters
+    ----------
+    column : str
+        A numeric column.
+    knots, degree, differences : int
+        The number of interior knots, the degree, and the order of the penalised differences.
+    df : float
+        The degrees of freedom of one step, ``trace(2 S - S @ S)``; above `differences`.
+
+    Examples
+    --------
+    >>> from selinf.boosting import Spline
+    >>> Spline("age", knots=5)
+    Spline(column='age', knots=5, degree=3, differences=2, df=4)
+    """
+
+    column: str
+    knots: int = 20
+    degree: int = 3
+    differences: int = 2
+    df: float = 4
+
+    def _differences(self, values: pd.Series) -> Floats:
+        if is_categorical(values):
+            raise ValueError(f"`{self.column}` holds labels, so it has no spline; use a Factor.")
+        size = check_count("knots", self.knots) + check_count("degree", self.degree) + 1
+        if check_count("differences", self.differences) >= size:
+            raise ValueError(
+                f"`differences` must be below the {size} B-splines of `{self.column}`."
+            )
+        check_positive("df", self.df)
+        return np.diff(np.eye(size), self.differences, axis=0)
+
+    def _mixed(self, name: str, values: pd.Series, mix: Floats, penalty: Floats) -> Block:
+        basis = partial(_b_splines, values.min(), values.max(), self.knots, self.degree, mix)
+        return Block(name, self.column, basis(values.to_numpy()), penalty, self.df, basis)
+
+    def _block(self, values: pd.Series) -> Block:
+        D = self._differences(values)
+        if self.df <= self.differences:
+            raise ValueError(
+                f"The spline of `{self.column}` needs `df` above {self.differences}, which its "
+                "unpenalised part uses; for less, use a Deviation."
+            )
+        return self._mixed(self.column, values, np.eye(D.shape[1]), D.T @ D)
+
+
+@dataclass(frozen=True)
+class Deviation(Spline):
+    """The penalised part of a `Spline`, to go with a `Linear` learner; its term is ``column_nl``.
+
+    With one degree of freedom it competes fairly with slopes.
+
+    Examples
+    --------
+    >>> from selinf.boosting import Deviation, Linear
+    >>> learners = [Linear("age"), Deviation("age", knots=10)]
+    """
+
+    df: float = 1
+
+    def _block(self, values: pd.Series) -> Block:
+        D = self._differences(values)
+        return self._mixed(
+            f"{self.column}_nl", values, np.linalg.pinv(D).astype(float), np.eye(len(D))
+        )
+
+
+_Learner = Linear | Factor | RidgeFactor | Spline
+
+
+def _of_kind(kind: str, values: pd.Series) -> list[_Learner]:
+    check_choice("learners", kind, ["linear", "spline", "split"])
+    name = values.name
+    if is_categorical(values) and len(values.cat.categories) > 2:
+        return [RidgeFactor(name) if kind == "split" else Factor(name)]
+    if kind == "linear" or values.nunique() <= 4:
+        return [Linear(name)]
+    return [Spline(name)] if kind == "spline" else [Linear(name), Deviation(name)]
+
+
+def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
+    """The blocks for a kind, a kind for each column, or a list of learners."""
+    if isinstance(learners, str):
+        learners = [learners] * features.shape[1]
+    if not isinstance(learners, Sequence) or not learners:
+        raise ValueError('`learners` must be "linear", "spline", "split", or a list of learners.')
+    if all(isinstance(kind, str) for kind in learners):
+        if len(learners) != features.shape[1]:
+            raise ValueError(
+                f"`learners` has {len(learners)} kinds for {features.shape[1]} columns."
+            )
+        pairs = zip(learners, features.items(), strict=True)
+        learners = [learner for kind, (_, values) in pairs for learner in _of_kind(kind, values)]
+    blocks: dict[str, Block] = {}
+    columns = 0
+    for learner in learners:
+        if not isinstance(learner, _Learner):
+            raise ValueError(
+                f"`learners` holds {learner!r}, which is not one of selinf.boosting's."
+            )
+        if learner.column not in features.columns:
+            raise ValueError(
+                f"A learner names `{learner.column}`, which is not a feature. "
+                + suggestion(learner.column, features.columns)
+            )
+        block = learner._block(features[learner.column])
+        if block.name in blocks:
+            raise ValueError(f"Duplicate learners for `{block.name}`; keep one of them.")
+        blocks[block.name] = block
+        columns += block.design.shape[1]
+        check_matrix(len(features), columns)
+    _refuse_twins(features[list(dict.fromkeys(block.column for block in blocks.values()))])
+    return list(blocks.values())
+
+
+def _refuse_twins(features: pd.DataFrame) -> None:
+    """Learners on copies of a column would tie at every step."""
+    # Numbering levels by first appearance makes a relabelled factor a copy too.
+    numbered = features.copy(deep=False)
+    for name in level_counts(features):
+        numbered[name] = pd.factorize(features[name])[0]
+    build_design(numbered)

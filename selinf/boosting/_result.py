@@ -1,0 +1,172 @@
+"""The result of inference after boosting."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from selinf import plots
+from selinf._core.arrays import Floats
+from selinf._core.checks import check_count, suggestion
+from selinf._core.progress import with_progress
+from selinf._core.subspaces import BlockModel
+from selinf.boosting._engine import Engine
+from selinf.boosting._hypotheses import Line
+from selinf.boosting._learners import Block
+from selinf.boosting._terms import TermsResult, terms_table
+from selinf.plots._style import GREY, INK, axes_or_new, literal, say_empty
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BoostingResult(TermsResult):
+    """A `selinf.Result` with the boosting fit behind it.
+
+    The table's column ``test`` is "normal", "chi(df)" or "untestable". Sampled terms also have
+    ``mc_error``, the Monte Carlo error of the p-value, and ``ess``, its effective sample size.
+
+    Attributes
+    ----------
+    path : list of str
+        The learner chosen at each step on all rows.
+    mstop : int
+        The number of those steps.
+    tuning : Series or None
+        The held-out error or the AIC at each step, or each learner's frequency under stability.
+    sigma : float
+        The noise level that was used.
+    fitted, boosting_coef, coef_paths, designs
+        The boosting fit; see each.
+    laws, regions
+        Each term's law given the selection, and its region unless it was sampled.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> result = selinf.boosting_inference("lpsa ~ .", selinf.datasets.prostate(), mstop=20)
+    >>> result.selected, result.path[:2]
+    (['lcavol', 'lweight', 'svi'], ['lcavol', 'lcavol'])
+    """
+
+    path: list[str]
+    mstop: int
+    tuning: pd.Series | None
+    sigma: float
+    _engine: Engine
+    _model: BlockModel
+    _features: pd.DataFrame
+    _response: pd.Series
+
+    def _parts(self) -> list[tuple[Block, Floats]]:
+        booster = self._engine.booster
+        parts = np.split(booster.coefficients(), booster.smoothers.starts[1:-1], axis=1)
+        return list(zip(booster.blocks, parts, strict=True))
+
+    @property
+    def designs(self) -> dict[str, Floats]:
+        """Each learner's columns."""
+        return {block.name: block.design.copy() for block in self._engine.booster.blocks}
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The boosting fit to each row."""
+        values = sum(block.design @ coef[-1] for block, coef in self._parts())
+        return pd.Series(self._response.mean() + values, self._response.index, name="fitted")
+
+    @property
+    def boosting_coef(self) -> pd.Series:
+        """The shrunken slopes of the linear learners."""
+        slopes = {block.name: coef[-1, 0] for block, coef in self._parts() if block.is_slope}
+        return pd.Series(slopes, dtype=float, name="boosting_coef")
+
+    @property
+    def coef_paths(self) -> pd.DataFrame:
+        """The standard deviation of each learner's fit after each step, signed for a slope."""
+        sizes = {}
+        for block, coef in self._parts():
+            spread = np.atleast_2d(np.cov(block.design.T, ddof=0))
+            size = np.sqrt(np.einsum("mi,ij,mj->m", coef, spread, coef).clip(0))
+            sizes[block.name] = size * np.sign(coef[:, 0]) if block.is_slope else size
+        return pd.DataFrame(sizes).rename_axis("step")
+
+    def curve(self, column: str, at: int | ArrayLike = 15) -> pd.DataFrame:
+        """Pointwise inference for a column's centred effect, over all its selected learners.
+
+        Parameters
+        ----------
+        column : str
+            A numeric column with a selected learner.
+        at : int or array_like
+            The values of the column, or how many of its observed values to take.
+
+        Returns
+        -------
+        DataFrame
+            The usual columns for the unpenalised curve, and ``boosting`` for the shrunken one.
+            A point at which the data do not determine the curve is "untestable".
+        """
+        curved = [(b, c[-1]) for b, c in self._parts() if b.basis and b.name in self.selected]
+        own = [(block, coef) for block, coef in curved if block.column == column]
+        if not own or self._features[column].dtype != float:
+            raise ValueError(
+                f"`{column}` is not a numeric column with a selected learner. "
+                + suggestion(column, (block.column for block, _ in curved))
+            )
+        if np.ndim(at) == 0:
+            shares = np.linspace(0, 1, check_count("at", at, least=2))
+            at = np.quantile(self._features[column].unique(), shares, method="nearest")
+        points = np.unique(np.asarray(at, dtype=float))
+        if not np.isfinite(points).all():
+            raise ValueError("`at` must hold finite values of the column.")
+        rows = {b.name: b.basis(points) - self._model.centres[b.name] for b, _ in own if b.basis}
+        names, y = [f"{column} = {point!r}" for point in points.tolist()], self._response.to_numpy()
+        laws = {
+            name: self._engine.law(Line.of_contrast(name, contrast, y))
+            for name, contrast in zip(
+                with_progress(names, "Points"), self._model.contrasts(rows).T, strict=True
+            )
+            if np.linalg.norm(contrast) > 0
+        }
+        table = terms_table(laws, names, self.level).set_axis(pd.Index(points, name=column))
+        return table.assign(boosting=sum(rows[block.name] @ coef for block, coef in own))
+
+    def plot_curve(
+        self, column: str, ax: "Axes | None" = None, *, at: int | ArrayLike = 15
+    ) -> "Axes":
+        """Draw `curve`, with the boosting fit dashed and the observed values along the bottom."""
+        table = self.curve(column, at)
+        ax = plots.band(table, ax=ax)
+        ax.plot(table.index, table["boosting"], color=INK, ls="--", lw=1.2, label="boosting fit")
+        values = self._features[column]
+        ax.plot(
+            values, np.full(len(values), 0.02), "|", color=GREY, transform=ax.get_xaxis_transform()
+        )
+        ax.axhline(0, color=GREY, lw=0.8)
+        ax.set_ylabel("partial effect")
+        ax.legend(frameon=False)
+        return ax
+
+    def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw `coef_paths` for the learners that were chosen."""
+        ax = axes_or_new(ax)
+        if not self.path:
+            return say_empty(ax, "No step was taken.")
+        paths = self.coef_paths[list(dict.fromkeys(self.path))]
+        lines = [
+            ax.plot(paths[name], ls=["-", "--", ":"][k // 7 % 3])[0] for k, name in enumerate(paths)
+        ]
+        ax.legend(
+            lines, map(literal, paths), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
+        ax.set(xlabel="step", ylabel="standard deviation of the learner's fit")
+        return ax
+
+    def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the stopping criterion against the step, and mark the stop."""
+        if self.tuning is None or self.tuning.index.name != "step":
+            raise ValueError("No criterion chose `mstop`, so there is no tuning to draw.")
+        return plots.tuning_curve(self.tuning, self.mstop, ax=ax)

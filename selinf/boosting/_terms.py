@@ -1,0 +1,76 @@
+"""The result for terms that may be slopes or groups, exact or sampled, or untestable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Floats
+from selinf._core.checks import listing
+from selinf._core.laws import Law
+from selinf._core.notes import equal_variances, gaussian_guarantee
+from selinf._core.result import ConditionalResult
+from selinf._core.tables import law_table
+from selinf.boosting._hypotheses import Line
+from selinf.boosting._sampling import SampledLaw
+
+_FEW_DRAWS = 20
+
+
+def terms_table(laws: Mapping[str, Law], terms: list[str], level: float) -> pd.DataFrame:
+    table = law_table(laws, level)
+    table["test"] = pd.array(
+        [f"chi({law.df})" if law.df else "normal" for law in laws.values()], str
+    )
+    sampled = {term: law for term, law in laws.items() if isinstance(law, SampledLaw)}
+    if sampled:
+        table["mc_error"] = pd.Series({term: law.mc_error() for term, law in sampled.items()})
+        table["ess"] = pd.Series({term: law.effective_size() for term, law in sampled.items()})
+    return table.reindex(pd.Index(terms, name="term", dtype=str)).fillna({"test": "untestable"})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class TermsResult(ConditionalResult):
+    _lines: Mapping[str, Line]
+
+    def _table_at(self, level: float) -> pd.DataFrame:
+        return terms_table(self.laws, list(self.naive.index), level)
+
+    def _targets(self, mean: Floats) -> Floats:
+        lines = [self._lines.get(term) for term in self.naive.index]
+        return np.array([line.target(mean) if line else np.nan for line in lines])
+
+
+def term_notes(
+    laws: Mapping[str, Law], untestable: Mapping[str, str], known_sigma: bool, level: float
+) -> list[str]:
+    sampled = {term: law for term, law in laws.items() if isinstance(law, SampledLaw)}
+    proviso = ", up to Monte Carlo error" if sampled else ""
+    notes = [gaussian_guarantee(known_sigma, proviso), equal_variances()]
+    if any(law.df for law in laws.values()):
+        notes.append(
+            "A chi test's estimate is the length of the term's adjusted fit over all rows, and its "
+            "interval is a lower bound."
+        )
+    for reason in dict.fromkeys(untestable.values()):
+        names = listing(term for term in untestable if untestable[term] == reason)
+        notes.append(f"Doubt: {names} cannot be tested, since {reason}.")
+    shaky = [term for term, law in sampled.items() if _is_shaky(law, level)]
+    if shaky:
+        notes.append(
+            f"Doubt: for {listing(shaky)}, fewer than {_FEW_DRAWS} effective draws lie behind the "
+            "p-value or a limit; raise `draws`."
+        )
+    return notes
+
+
+def _is_shaky(law: SampledLaw, level: float) -> bool:
+    targets = [0.0, *law.conf_int(level)[: 1 if law.df else 2]]
+    return any(np.isinf(target) or law.effective_size(target) < _FEW_DRAWS for target in targets)
+
+
+TARGET = (
+    "Target: each term's part in the least-squares projection of the mean on the selected terms, "
+    "without shrinkage."
+)

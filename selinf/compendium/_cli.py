@@ -1,0 +1,89 @@
+"""The `selinf` command."""
+
+import argparse
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from selinf import __version__
+from selinf._core.files import replacing, shipped
+from selinf.compendium._book import write_book
+from selinf.compendium._catalogue import catalogue, select
+from selinf.compendium._execute import execute_all
+from selinf.compendium._gallery import write_gallery
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="selinf", description="Run or copy selinf's notebooks.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True)
+
+    run = commands.add_parser("reproduce", help="execute notebooks; write figures and HTML")
+    run.add_argument("names", nargs="*", metavar="NAME", help="how a name begins, such as 02")
+    run.add_argument("--out", type=Path, default=Path("output"), metavar="DIR", help="%(default)s")
+    run.add_argument("--full", action="store_true", help="use the papers' numbers of replicates")
+    run.set_defaults(action=_reproduce)
+
+    copy = commands.add_parser("copy", help="copy the notebooks to a folder, say for a class")
+    copy.add_argument("folder", type=Path, metavar="DIR")
+    copy.add_argument("--overwrite", action="store_true", help="replace notebooks that differ")
+    copy.set_defaults(action=_copy)
+
+    commands.add_parser("list", help="name the notebooks").set_defaults(action=_list)
+    return parser
+
+
+def _reproduce(arguments: argparse.Namespace) -> int:
+    entries, out = select(arguments.names), arguments.out
+    if arguments.full:
+        entries = [entry.at_full_scale() for entry in entries]
+    if (out / "notebooks").resolve() == shipped("notebooks").resolve():
+        raise ValueError("That folder holds the notebooks themselves; choose another for --out.")
+    out.mkdir(parents=True, exist_ok=True)
+    outcomes = execute_all(entries, out, download=bool(arguments.names))
+    failures = [outcome for outcome in outcomes if outcome.failed]
+    for outcome in failures:
+        print(f"\n{outcome.entry.name} failed: {outcome.problem}", file=sys.stderr)
+    write_gallery(out / "figures")
+    print(f"Open {write_book(out)}")
+    return 1 if failures else 0
+
+
+def _copy(arguments: argparse.Namespace) -> int:
+    root = shipped("notebooks")
+    pairs = [
+        (source, arguments.folder / source.relative_to(root))
+        for source in sorted(root.rglob("*.ipynb"))
+        if ".ipynb_checkpoints" not in source.parts
+    ]
+    for source, target in pairs:
+        if (
+            not arguments.overwrite
+            and target.exists()
+            and target.read_bytes() != source.read_bytes()
+        ):
+            raise ValueError(f"`{target}` has been changed; pass --overwrite to replace it.")
+    for source, target in pairs:
+        with replacing(target) as scratch:
+            shutil.copyfile(source, scratch)
+    print(f"Copied {len(pairs)} notebooks. Open them with: jupyter lab {arguments.folder}")
+    return 0
+
+
+def _list(arguments: argparse.Namespace) -> int:
+    for entry in catalogue():
+        print(f"{entry.name:36}{entry.title()}")
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.action(arguments))
+    except (ValueError, OSError) as error:
+        print(f"selinf: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("selinf: interrupted; the finished notebooks are kept.", file=sys.stderr)
+        return 130

@@ -1,0 +1,31 @@
+"""An index of the saved figures, from the descriptions that they carry."""
+
+from pathlib import Path
+
+from selinf._core.files import replacing
+from selinf.compendium._catalogue import catalogue
+
+
+def write_gallery(folder: Path, *, full: bool = False) -> None:
+    from PIL import Image
+
+    lines = ["# Figures"]
+    if full:
+        lines += [
+            "",
+            "These are from `make figures`, which uses the papers' numbers of replicates.",
+        ]
+    for entry in catalogue():
+        if figures := sorted((folder / entry.name).glob("*.png")):
+            lines += ["", f"## {entry.title()}", ""]
+            if full:
+                lines += [f"{entry.at_full_scale().parameters['replicates']:,} replicates.", ""]
+        for path in figures:
+            with Image.open(path) as image:
+                description = image.info.get("Description", "")
+            lines.append(f"- [{path.stem}]({entry.name}/{path.name}): {description}")
+        tables = sorted((folder / entry.name).glob("*.csv"))
+        if links := [f"[{path.stem}]({entry.name}/{path.name})" for path in tables]:
+            lines.append(f"- Tables: {', '.join(links)}")
+    with replacing(folder / "README.md") as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

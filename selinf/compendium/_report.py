@@ -1,0 +1,163 @@
+"""A notebook's outputs: shown the same way on every run, and saved if it has an output folder."""
+
+import inspect
+import io
+import platform
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.checks import listing, suggestion
+from selinf._core.files import replacing
+from selinf._core.result import Result, html_block
+from selinf._core.tables import compare, formatted
+from selinf.compendium._parameters import check_parameters
+from selinf.datasets import read_table
+from selinf.plots import use_style
+
+
+def start(namespace: dict[str, Any]) -> "Report":
+    """Check a notebook's parameters, set the plot style, and begin its report.
+
+    Parameters
+    ----------
+    namespace : dict
+        The notebook's ``globals()``. Its annotated names are converted in place.
+
+    Returns
+    -------
+    Report
+
+    Examples
+    --------
+    >>> from selinf import compendium
+    >>> namespace = {"level": "0.9", "__annotations__": {"level": "float"}}
+    >>> report = compendium.start(namespace)
+    >>> namespace["level"]
+    0.9
+    """
+    check_parameters(namespace)
+    use_style()
+    folder = Path(namespace["out"]).expanduser() if namespace.get("out") else None
+    reading = dict(namespace.get("reading", {}))
+    for name in reading.keys() - (known := list(inspect.signature(read_table).parameters)[1:]):
+        raise ValueError(f"`reading` has no option `{name}`. {suggestion(name, known)}")
+    if namespace.get("drop"):  # a column that will be left out may hold anything
+        reading["text"] = [*np.atleast_1d(reading.get("text", [])), *namespace["drop"]]
+    return Report(folder, reading)
+
+
+def _show(bundle: dict[str, Any], **metadata: Any) -> None:
+    from IPython.display import display
+
+    display(bundle, raw=True, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Report:
+    """Shows prose, tables and figures, and saves the last two in `folder` if there is one.
+
+    Examples
+    --------
+    >>> from selinf.compendium import Report
+    >>> Report(None).names(["age", "char_freq_$"])
+    '`age` and `char_freq_$`'
+    """
+
+    folder: Path | None
+    reading: Mapping[str, Any] = field(default_factory=dict)  # arguments for `read_table`
+
+    def load(
+        self,
+        data: str,
+        loader: Callable[..., pd.DataFrame] | None = None,
+        *,
+        columns: Iterable[str] = (),
+    ) -> pd.DataFrame:
+        """The table that `data` stands for, which must have `columns`, with a line that names it.
+
+        "" is the loader's bundled table, "paper" the paper's own, and anything else a path.
+        """
+        has_own_file = loader is not None and "paper" in inspect.signature(loader).parameters
+        if loader is None or data not in ("", "paper"):
+            table = read_table(data, **self.reading)
+            source = f"your file {self.names([Path(data).name])}"
+        elif data and has_own_file:
+            table, source = loader(paper=True), "the paper's own file"
+        else:
+            whose = ", a stand-in for the paper's" if has_own_file else ""
+            table, source = loader(), f"the bundled table{whose}"
+        for name in filter(None, columns):
+            if name not in table.columns:
+                raise ValueError(
+                    f"The data have no column `{name}`. {suggestion(name, table.columns)}"
+                )
+        self.say(f"**Data:** {source}, with {len(table):,} rows and {table.shape[1]} columns.")
+        return table
+
+    @staticmethod
+    def names(names: Iterable[Any], most: int = 12) -> str:
+        """Column names for a sentence, as code, so that Markdown leaves them alone."""
+        return listing((re.sub(r"[`\s]+", " ", str(name)) for name in names), most) or "none"
+
+    @staticmethod
+    def say(markdown: str) -> None:
+        """Show a paragraph whose numbers were computed."""
+        _show({"text/markdown": " ".join(markdown.split())})
+
+    def table(self, table: pd.DataFrame, name: str) -> None:
+        """Show a table rounded, and save it in full as `name`.csv."""
+        self._show_table(formatted(table))
+        self._save_table(table, name)
+
+    def result(self, result: Result, name: str) -> None:
+        """Show a result with its notes, and save its table."""
+        _show({"text/html": result._repr_html_(), "text/plain": repr(result)})
+        self._save_table(result.table, name)
+
+    def compare(self, tables: Mapping[str, pd.DataFrame], name: str) -> None:
+        """Show methods side by side, as `selinf.compare` does, and save their numbers."""
+        self._show_table(compare(tables))
+        self._save_table(pd.concat(tables, names=["method"]), name)
+
+    def figure(self, drawing: Any, name: str, alt: str) -> None:
+        """Show a Figure or an Axes with its description `alt`, and save it as `name`.png."""
+        import matplotlib.pyplot as plt
+
+        figure, image = drawing.figure, io.BytesIO()
+        figure.savefig(image, format="png", metadata={"Software": None, "Description": alt})
+        plt.close(figure)
+        _show({"image/png": image.getvalue(), "text/plain": alt}, **{"image/png": {"alt": alt}})
+        if self.folder:
+            with replacing(self.folder / f"{name}.png") as scratch:
+                scratch.write_bytes(image.getvalue())
+
+    def versions(self) -> None:
+        """Record the software that produced the notebook."""
+        packages = ["selinf", "numpy", "scipy", "pandas", "numba", "matplotlib"]
+        found = ", ".join(f"{package} {version(package)}" for package in packages)
+        self.say(f"*Run with Python {platform.python_version()}, {found}.*")
+
+    @staticmethod
+    def _show_table(text: pd.DataFrame) -> None:
+        html = html_block(text.to_html(border=0, max_rows=80))
+        _show({"text/html": html, "text/plain": text.to_string(max_rows=80)})
+
+    def _save_table(self, table: pd.DataFrame, name: str) -> None:
+        if self.folder:
+            inert = table.map(_inert).rename(index=_inert, columns=_inert)
+            inert.index.names = [_inert(level) for level in inert.index.names]
+            with replacing(self.folder / f"{name}.csv") as scratch:
+                inert.to_csv(scratch, encoding="utf-8-sig")
+
+
+def _inert(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula, marked as text with an apostrophe."""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if risky else value

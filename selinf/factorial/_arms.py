@@ -1,0 +1,151 @@
+"""The rows reduced to each arm's mean, and the covariance of those means."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations, islice
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Floats, Ints, Mask
+from selinf._core.checks import counted
+from selinf.factorial._factors import Factors, signs
+
+
+@dataclass(frozen=True, eq=False)
+class Arms:
+    """A cell is a cluster's rows in one arm; without clusters, each row is a cell.
+
+    The error in an arm's mean is estimated by the sum of its cells' scaled residuals (CR2),
+    which without clusters gives the paper's variance s^2 / n.
+    """
+
+    count: Ints
+    mean: Floats
+    cell_arm: Ints
+    cell_cluster: Ints | None
+    cell_size: Floats
+    cell_mean: Floats
+    centre: Floats  # what residuals are taken from
+    inflation: float = 1.0
+
+    @classmethod
+    def of(
+        cls, factors: Factors, arm: Ints, y: Floats, cluster: pd.Series | None, singletons: str
+    ) -> "Arms":
+        count = _counts(factors, arm)
+        mean = y.mean() + np.bincount(arm, y - y.mean()) / count
+        cell_arm, cell_cluster, size, cell_mean = arm, None, np.ones(len(y)), y
+        if cluster is not None:
+            cells, cell = np.unique(
+                pd.factorize(cluster)[0] * factors.size + arm, return_inverse=True
+            )
+            size = np.bincount(cell).astype(float)
+            cell_arm = cells % factors.size
+            cell_cluster = cells // factors.size
+            cell_mean = np.bincount(cell, y) / size
+        lone = np.bincount(cell_arm) == 1
+        if lone.any() and singletons == "raise":
+            unit, arms = "row" if cluster is None else "cluster", np.flatnonzero(lone)
+            raise ValueError(
+                f"{counted(len(arms), 'arm')} with only one {unit} can show no variance: "
+                f"{_some(factors, arms, len(arms))}. Use fewer factors, or pass "
+                'singletons="conservative".'
+            )
+        # Measured from the grand mean, a lone residual includes its arm's effect, so it errs large.
+        return cls(
+            count, mean, cell_arm, cell_cluster, size, cell_mean, np.where(lone, mean.mean(), mean)
+        )
+
+    def about(self, fitted: Floats) -> "Arms":
+        """With residuals from a working model, as HC2 has them."""
+        return replace(self, centre=np.where(np.bincount(self.cell_arm) == 1, self.centre, fitted))
+
+    def _errors(self) -> Floats:
+        share = self.cell_size / self.count[self.cell_arm]
+        scale = share / np.sqrt(np.where(share < 1, 1 - share, 1))
+        return np.sqrt(self.inflation) * scale * (self.cell_mean - self.centre[self.cell_arm])
+
+    def covariance(self, weights: Floats) -> Floats:
+        """Of the rows of `weights` times the means."""
+        errors = self._errors()
+        if self.cell_cluster is None:
+            return weights * np.bincount(self.cell_arm, errors**2) @ weights.T
+        totals = np.array(
+            [np.bincount(self.cell_cluster, row[self.cell_arm] * errors) for row in weights]
+        )
+        return totals @ totals.T
+
+    def effect_errors(self, effects: Ints) -> Floats:
+        errors = self._errors() / len(self.mean)
+        if self.cell_cluster is None:  # then all effects have the same
+            return np.full(len(effects), np.linalg.norm(errors))
+        totals = (
+            np.bincount(self.cell_cluster, signs(effect, self.cell_arm) * errors)
+            for effect in effects
+        )
+        return np.array([np.linalg.norm(total) for total in totals], dtype=float)
+
+    def fission(self, share: float, rng: np.random.Generator) -> tuple["Arms", "Arms"]:
+        """Two nearly independent copies of the means, by noise with their estimated covariance."""
+        owner = np.arange(len(self.cell_arm)) if self.cell_cluster is None else self.cell_cluster
+        noise = np.bincount(
+            self.cell_arm, self._errors() * rng.standard_normal(owner.max() + 1)[owner]
+        )
+        tau = np.sqrt(1 / share - 1)
+        return (
+            replace(self, mean=self.mean + tau * noise, inflation=1 / share),
+            replace(self, mean=self.mean - noise / tau, inflation=1 / (1 - share)),
+        )
+
+
+def split_rows(
+    factors: Factors,
+    arm: Ints,
+    y: Floats,
+    cluster: pd.Series | None,
+    singletons: str,
+    share: float,
+    rng: np.random.Generator,
+) -> tuple[Arms, Arms]:
+    """The arms of a random `share` of each arm's rows, or of the clusters, and of the rest."""
+    if cluster is None:
+        shuffled, count = np.lexsort((rng.random(len(y)), arm)), np.bincount(arm)
+        rank = np.argsort(shuffled) - (np.cumsum(count) - count)[arm]
+        selects = rank < np.round(share * count)[arm]
+    else:
+        owner, names = pd.factorize(cluster)
+        selects = rng.permutation(len(names))[owner] < round(share * len(names))
+
+    def part(rows: Mask) -> Arms:
+        owners = None if cluster is None else cluster[rows]
+        return Arms.of(factors, arm[rows], y[rows], owners, singletons)
+
+    if selects.all() or not selects.any():
+        raise ValueError(f"A `share` of {share:g} leaves one part of the split without rows.")
+    try:
+        return part(selects), part(~selects)
+    except ValueError as error:
+        raise ValueError(f'After the split (which method="fission" avoids), {error}') from None
+
+
+def _counts(factors: Factors, arm: Ints) -> Ints:
+    if factors.size <= len(arm):
+        count = np.bincount(arm, minlength=factors.size)
+        if count.all():
+            return count
+    seen, names = np.unique(arm), list(factors.levels)
+    for j, k in combinations(range(len(names)), 2):
+        if np.ptp((seen >> j ^ seen >> k) & 1) == 0:
+            raise ValueError(f"`{names[k]}` is a duplicate of `{names[j]}`; drop one of them.")
+    present = set(seen.tolist())
+    absent = np.array(list(islice((z for z in range(factors.size) if z not in present), 3)))
+    raise ValueError(
+        f"{factors.size - len(seen):,} of the {factors.size:,} arms have no rows: "
+        f"{_some(factors, absent, factors.size - len(seen))}. Every arm is needed; use fewer "
+        "factors, or collapse their levels differently."
+    )
+
+
+def _some(factors: Factors, arms: Ints, total: int) -> str:
+    shown = "; ".join(f"({factors.describe(int(arm))})" for arm in arms[:3])
+    return shown + (f"; and {total - 3:,} more" if total > 3 else "")

@@ -1,0 +1,149 @@
+"""Two-level factors. Bit k of an arm's number is set if factor k is at its later level.
+
+An effect's number has the bits of the factors in it, so effect 0 is the mean.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core import limits
+from selinf._core.arrays import Floats, Ints, Mask
+from selinf._core.checks import listing, suggestion
+from selinf._core.columns import is_categorical
+from selinf._core.compiled import compiled
+
+
+@compiled()
+def _butterflies(values: Floats, inverse: bool) -> None:
+    half = 1
+    while half < len(values):
+        for first in range(0, len(values), 2 * half):
+            for i in range(first, first + half):
+                a, b = values[i], values[i + half]
+                values[i], values[i + half] = (a - b, a + b) if inverse else (a + b, b - a)
+        half *= 2
+
+
+def to_effects(by_arm: Floats) -> Floats:
+    """All factorial effects of a value for each arm: the Walsh-Hadamard transform."""
+    values = by_arm / len(by_arm)
+    _butterflies(values, False)
+    return values
+
+
+def to_arms(effects: Floats) -> Floats:
+    values = effects.astype(float)
+    _butterflies(values, True)
+    return values
+
+
+def signs(effect: int, arms: Ints) -> Floats:
+    """The product of an effect's factors, coded -1 and +1, in each arm."""
+    return 1.0 - 2 * (np.bitwise_count(effect & ~arms) & 1)
+
+
+@dataclass(frozen=True)
+class Factors:
+    levels: dict[str, list[Any]]  # for each factor, the level coded -1 and the level coded +1
+
+    @classmethod
+    def read(cls, features: pd.DataFrame) -> tuple["Factors", Ints]:
+        """The factors, and the arm of each row."""
+        limits.check_limit(
+            features.shape[1],
+            limits.FACTORS,
+            "There are {} factors",
+            "each doubles the arms, so use fewer",
+        )
+        levels, arm = {}, np.zeros(len(features), dtype=np.int64)
+        for bit, (name, column) in enumerate(features.items()):
+            values = (column.cat.codes if is_categorical(column) else column).to_numpy()
+            low, high = values.min(), values.max()
+            later = values == high
+            if not (later | (values == low)).all():
+                found = column.drop_duplicates().sort_values()
+                raise ValueError(
+                    f"`{name}` has {len(found):,} levels ({listing(found, 4)}), "
+                    "but a factor needs two; merge them with selinf.factorial.collapse."
+                )
+            numbers = [int(end) if float(end).is_integer() else float(end) for end in (low, high)]
+            levels[name] = list(column.cat.categories) if is_categorical(column) else numbers
+            arm |= later.astype(np.int64) << bit
+        return cls(levels), arm
+
+    @property
+    def size(self) -> int:
+        return 1 << len(self.levels)
+
+    def term(self, effect: int) -> str:
+        return ":".join(name for bit, name in enumerate(self.levels) if effect >> bit & 1)
+
+    def describe(self, arm: int) -> str:
+        return ", ".join(
+            f"{name}={pair[arm >> bit & 1]}" for bit, (name, pair) in enumerate(self.levels.items())
+        )
+
+    def table(self, arms: Ints) -> pd.DataFrame:
+        pairs = enumerate(self.levels.items())
+        return pd.DataFrame(
+            {name: pd.Categorical.from_codes(arms >> bit & 1, pair) for bit, (name, pair) in pairs}
+        )
+
+    def matching(self, wanted: Mapping[str, Any]) -> Mask:
+        """The arms that have these levels, whatever their other factors are."""
+        if not isinstance(wanted, Mapping):
+            raise ValueError(f"Name arms by a mapping from factors to levels, not {wanted!r}.")
+        fixed = value = 0
+        for name, level in wanted.items():
+            if name not in self.levels:
+                raise ValueError(f"`{name}` is not a factor. {suggestion(name, self.levels)}")
+            if level not in self.levels[name]:
+                raise ValueError(
+                    f"`{name}` has no level `{level}`, only {listing(self.levels[name])}."
+                )
+            bit = list(self.levels).index(name)
+            fixed, value = fixed | 1 << bit, value | self.levels[name].index(level) << bit
+        return np.arange(self.size) & fixed == value
+
+
+def collapse(
+    column: Any, high: Collection[Any], *, labels: tuple[Any, Any] = ("low", "high")
+) -> pd.Series:
+    """Merge an attribute's levels into two. Decide how before looking at the response.
+
+    Parameters
+    ----------
+    column : Series or array_like
+        The attribute. Missing values stay missing.
+    high : collection
+        The levels that become +1; all others become -1.
+    labels : (label, label)
+        The names of the two new levels, -1 first.
+
+    Returns
+    -------
+    Series
+        Categorical, with its levels declared in that order.
+
+    Examples
+    --------
+    >>> from selinf.factorial import collapse
+    >>> collapse([36, 60, 75], [60, 75], labels=("young", "old")).tolist()
+    ['young', 'old', 'old']
+    """
+    column = pd.Series(column)
+    high = list(high) if pd.api.types.is_list_like(high) else [high]
+    present = list(column.dropna().unique())
+    for level in high:
+        if level not in present:
+            raise ValueError(
+                f"`{column.name}` has no level `{level}`. {suggestion(level, present)}"
+            )
+    if not 0 < len(set(high)) < len(present):
+        raise ValueError("`high` must list some of the levels, and not all.")
+    codes = np.where(column.isna(), -1, column.isin(high))
+    return pd.Series(pd.Categorical.from_codes(codes, labels), column.index, name=column.name)

@@ -1,0 +1,267 @@
+"""The front door: select factorial effects order by order, then infer."""
+
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from selinf._core.arrays import Ints, Mask
+from selinf._core.checks import (
+    Seed,
+    check_choice,
+    check_count,
+    check_flag,
+    check_fraction,
+    check_positive,
+    counted,
+    listing,
+    private_stream,
+    resolve_seed,
+)
+from selinf._core.families import get_family
+from selinf._core.inputs import read_inputs
+from selinf._core.tables import wald_table
+from selinf.factorial import _selection as selection
+from selinf.factorial._arms import Arms, split_rows
+from selinf.factorial._contrasts import WorkingModel
+from selinf.factorial._factors import Factors, to_arms, to_effects
+from selinf.factorial._result import FactorialResult
+from selinf.factorial._tuning import cross_validated_penalty
+
+_GUARANTEES = {
+    "consistent": (
+        "Nothing is conditioned on. The guarantee is asymptotic, and rests on the selection being "
+        "right. Doubt: an effect near the threshold is overstated when it is selected, and biases "
+        'contrasts when it is not; method="fission" or "simultaneous" mends the first.'
+    ),
+    "fission": (
+        "Conditioned on a noisy copy of the arm means. The guarantee is asymptotic, and holds for "
+        "weak effects too. Restricted contrasts still omit the unselected effects."
+    ),
+    "splitting": (
+        "Conditioned on the rows that selected. The guarantee is asymptotic, and holds for weak "
+        "effects too. Restricted contrasts still omit the unselected effects."
+    ),
+    "simultaneous": (
+        "The table covers all {size:,} effects up to order {order} at once, so its asymptotic "
+        "guarantee holds for weak effects too. Contrasts still rest on the selection being right."
+    ),
+}
+
+
+def factorial_inference(
+    X: Any,
+    y: Any,
+    *,
+    heredity: str = "strong",
+    max_order: int | None = None,
+    select: str = "bonferroni",
+    alpha: Any = 0.05,
+    lam: Any = None,
+    repeats: int = 50,
+    forward: bool = True,
+    strategy: str | None = None,
+    tested_order: int = 2,
+    covariance: str = "direct",
+    cluster: Any = None,
+    singletons: str = "raise",
+    method: str = "consistent",
+    share: float = 0.5,
+    missing: str = "raise",
+    level: float = 0.95,
+    rng: Seed = None,
+) -> FactorialResult:
+    """Select the effects of a randomised two-level factorial experiment, and estimate them.
+
+    Main effects are screened first, then the pairs that heredity allows, and so on. Arms may be
+    of any sizes, but each needs rows. No model for the response is assumed.
+
+    Parameters
+    ----------
+    X : DataFrame, array_like or str
+        The factors, or a formula that lists them. The later of a factor's two sorted (or
+        declared) levels is +1.
+    y : array_like or DataFrame
+        The response, or the table that the formula refers to.
+    heredity : {"strong", "weak", "none"}
+        An effect is a candidate if all, any or none of its parents were selected.
+    max_order : int, optional
+        The highest order. By default the length of a list `alpha` or `lam`, and otherwise 3, or
+        every order if `forward` is false.
+    select : {"bonferroni", "lasso"}
+        Keep a candidate whose z-statistic passes Bonferroni's bound, or whose size passes `lam`.
+    alpha : float or sequence of float
+        Bonferroni's level, or one for each order.
+    lam : float or sequence of float, optional
+        The lasso's penalty, or one for each order. By default it is cross-validated.
+    repeats : int
+        The runs of 10-fold cross-validation whose best penalties are averaged.
+    forward : bool
+        False screens all orders in one step, without heredity.
+    strategy : {"under", "over"}, optional
+        Above `tested_order`, keep nothing, or keep all that heredity allows.
+    tested_order : int
+        The paper's d*, for `strategy`.
+    covariance : {"direct", "hc2"}
+        Take residuals from the arms' means, or more cautiously from the selected model.
+    cluster : array_like or str, optional
+        The respondent behind each row, or the name of that column.
+    singletons : {"raise", "conservative"}
+        Refuse an arm with one row (or one cluster), or take its residual from the grand mean.
+    method : {"consistent", "fission", "splitting", "simultaneous"}
+        Trust the selection, as the paper does; or stay valid for weak effects, by splitting the
+        arm means, by splitting each arm's rows (or the clusters), or by covering every effect up
+        to `max_order` at once.
+    share : float
+        For "fission" and "splitting", the share of the information spent on selection.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their rows and say so in the notes.
+    level : float
+        The confidence level.
+    rng : int or Generator, optional
+        Draws the folds or the split. Without it a seed is drawn, and kept as ``result.seed``.
+
+    Returns
+    -------
+    FactorialResult
+
+    References
+    ----------
+    Shi, Wang and Ding. Forward selection and post-selection inference in factorial designs.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> survey = selinf.datasets.cameras()
+    >>> formula = "chosen ~ pixels + zoom + video"
+    >>> selinf.factorial_inference(formula, survey, max_order=1, cluster="respondent").selected
+    ['pixels', 'zoom', 'video']
+    """
+    level, share = check_fraction("level", level), check_fraction("share", share)
+    seed = resolve_seed(rng)
+    check_choice("heredity", heredity, ["strong", "weak", "none"])
+    lasso = check_choice("select", select, ["bonferroni", "lasso"]) == "lasso"
+    check_choice("covariance", covariance, ["direct", "hc2"])
+    check_choice("singletons", singletons, ["raise", "conservative"])
+    check_choice("method", method, list(_GUARANTEES))
+    check_count("repeats", repeats)
+    if lam is not None and not lasso:
+        raise ValueError('`lam` belongs to select="lasso".')
+    if method == "fission" and lasso and lam is None:
+        raise ValueError("Cross-validation would see the whole response; with fission, give `lam`.")
+    if not check_flag("forward", forward) and strategy is not None:
+        raise ValueError("`strategy` belongs to forward selection.")
+
+    inputs = read_inputs(X, y, missing=missing, per_row={"cluster": cluster})
+    response = get_family("gaussian").response(inputs.response)[0]
+    factors, arm = Factors.read(inputs.features)
+    cluster, count = inputs.per_row.get("cluster"), len(factors.levels)
+    raw = Arms.of(factors, arm, response, cluster, singletons)
+    if raw.effect_errors(np.array([0, 1])).max() <= 1e-14 * np.abs(response).max():
+        raise ValueError(
+            "The response does not vary within any arm, so it has no noise to measure."
+        )
+    name, setting = ("lam", lam) if lasso else ("alpha", alpha)
+    top, tested = _orders(max_order, setting, forward, strategy, tested_order, count)
+    settings = _by_order(name, setting, tested if forward else 1)
+
+    stream = private_stream(seed)
+    seen, used = raw.fission(share, stream) if method == "fission" else (raw, raw)
+    if method == "splitting":
+        seen, used = split_rows(factors, arm, response, cluster, singletons, share, stream)
+    effects = to_effects(seen.mean)
+
+    def threshold(order: int, candidates: Ints, kept: Mask) -> tuple[Mask, float]:
+        sizes, value = np.abs(effects[candidates]), settings[order - 1]
+        if not lasso:
+            bound = -ndtri(value / (2 * len(candidates)))
+            return sizes > bound * seen.effect_errors(candidates), bound
+        if value is None:
+            value = cross_validated_penalty(
+                seen, np.append(np.flatnonzero(kept), candidates), repeats, stream
+            )
+        return sizes > value * (1 + 1e-12), value
+
+    chosen = selection.select(count, top, tested, heredity if forward else None, threshold)
+    if covariance == "hc2":
+        fitted = to_arms(to_effects(raw.mean) * chosen.kept)
+        raw_about, used = raw.about(fitted), used.about(fitted)
+    else:
+        raw_about = raw
+    numbers = chosen.tried[chosen.kept[chosen.tried]]
+    terms = [factors.term(effect) for effect in numbers]
+    later = [f"{name}={pair[1]}" for name, pair in factors.levels.items()]
+    family_size = sum(comb(count, d) for d in range(1, top + 1))
+    return FactorialResult(
+        title=f"Factorial experiment, {factors.size:,} arms: "
+        f"{counted(len(terms), 'effect')} selected",
+        naive=wald_table(
+            terms, to_effects(raw.mean)[numbers], raw_about.effect_errors(numbers), level
+        ),
+        selected=terms,
+        notes=[
+            "Target: each factorial effect over all arms, with factors coded -1 and +1. A main "
+            "effect is half the difference between its levels; `amce()` gives the whole.",
+            f"Coded +1: {listing(later, 30)}.",
+            _GUARANTEES[method].format(size=family_size, order=top),
+            *_variance_notes(raw, covariance),
+            *inputs.notes,
+        ],
+        level=level,
+        seed=seed,
+        steps=pd.DataFrame(
+            chosen.steps,
+            pd.RangeIndex(1, len(chosen.steps) + 1, name="order" if forward else "step"),
+        ),
+        levels=dict(factors.levels),
+        _model=WorkingModel(factors, chosen.kept, seen, used, raw),
+        _observations=len(arm),
+        _arm=arm,
+        _tried=chosen.tried,
+        _estimate=to_effects(used.mean)[numbers],
+        _std_error=used.effect_errors(numbers),
+        _family_size=family_size if method == "simultaneous" else 1,
+    )
+
+
+def _orders(
+    max_order: Any, setting: Any, forward: bool, strategy: Any, tested_order: Any, factors: int
+) -> tuple[int, int]:
+    """The highest order that can be kept, and the highest that is screened."""
+    if strategy is not None:
+        check_choice("strategy", strategy, ["under", "over"])
+        check_count("tested_order", tested_order)
+    if max_order is None:
+        max_order = len(setting) if np.ndim(setting) else 3
+        max_order = (
+            factors if not forward else max(max_order, tested_order + 1) if strategy else max_order
+        )
+    top = min(check_count("max_order", max_order), factors)
+    tested = min(tested_order, top) if strategy else top
+    return tested if strategy == "under" else top, tested
+
+
+def _by_order(name: str, setting: Any, orders: int) -> list[Any]:
+    values = list(setting) if np.ndim(setting) else [setting] * orders
+    if len(values) < orders:
+        raise ValueError(f"`{name}` has {len(values)} values, but {orders} orders are screened.")
+    if name == "alpha":
+        return [check_fraction(name, value) for value in values]
+    return [None if value is None else check_positive(name, value) for value in values]
+
+
+def _variance_notes(arms: Arms, covariance: str) -> list[str]:
+    source = (
+        "within each arm" if covariance == "direct" else "from the selected model's residuals (HC2)"
+    )
+    notes = [f"Variances are estimated {source}, with rows taken to be independent."]
+    if arms.cell_cluster is not None:
+        clusters = int(arms.cell_cluster.max()) + 1
+        notes = [f"Variances are estimated {source}, allowing for {clusters:,} clusters."]
+        if clusters < 40:
+            notes.append("Doubt: with so few clusters the intervals are too short.")
+    if lone := int(np.sum(np.bincount(arms.cell_arm) == 1)):
+        notes.append(f"{counted(lone, 'arm')} could show no variance, and took a conservative one.")
+    return notes

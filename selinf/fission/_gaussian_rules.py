@@ -1,0 +1,109 @@
+"""Rules for Gaussian data of known covariance. The parameter of each is `mean`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from selinf._core.arrays import Floats
+from selinf._core.checks import check_fraction
+from selinf._core.covariance import Covariance
+from selinf.fission._rule import Rule, shares, stats
+
+
+def _normal(noise: Covariance, mean: Any, factor: float) -> Any:
+    if not noise.is_matrix:
+        return stats().norm(mean, np.sqrt(factor) * noise.root)
+    size = len(noise.root)
+    return stats().multivariate_normal(mean * np.ones(size), factor * noise.matrix(size))
+
+
+class Gaussian(Rule):
+    """Independent copies of the data, each as noisy as its share of the information implies."""
+
+    independent = True
+
+    def __init__(self, sigma: Any = None, cov: Any = None, share: Any = 0.5) -> None:
+        self.noise, self.shares = Covariance.of(sigma, cov), shares(share)
+
+    def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
+        parts, rest, left = [], x, 1.0
+        for share in self.shares[:-1]:
+            noise, tau = self.noise.draw(x.shape, rng) / np.sqrt(left), np.sqrt(left / share - 1)
+            parts.append(rest + tau * noise)
+            rest, left = rest - noise / tau, left - share
+        return [*parts, rest]
+
+    def law(self, part: int, f: Any, *, mean: Any) -> Any:
+        return _normal(self.noise, mean, 1 / self.shares[part])
+
+    def share(self, **theta: Any) -> Any:
+        return float(self.shares[0])
+
+    def restore(self, parts: Sequence[Any]) -> Any:
+        return np.tensordot(self.shares, parts, axes=1)
+
+
+class GaussianThinning(Gaussian):
+    """The same parts, scaled so that they sum to the data."""
+
+    def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
+        return [share * part for share, part in zip(self.shares, super().draw(x, rng), strict=True)]
+
+    def law(self, part: int, f: Any, *, mean: Any) -> Any:
+        return _normal(self.noise, self.shares[part] * np.asarray(mean), self.shares[part])
+
+    def restore(self, parts: Sequence[Any]) -> Any:
+        return sum(parts)
+
+
+class GaussianConjugate(Rule):
+    def __init__(self, sigma: Any = None, cov: Any = None, share: float = 0.5) -> None:
+        self.noise, self._share = Covariance.of(sigma, cov), check_fraction("share", share)
+
+    def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
+        return x + np.sqrt(1 / self._share - 1) * self.noise.draw(x.shape, rng), x
+
+    def law(self, part: int, f: Any, *, mean: Any) -> Any:
+        if part == 0:
+            return _normal(self.noise, mean, 1 / self._share)
+        return _normal(self.noise, mean + self._share * (f - mean), 1 - self._share)
+
+    def share(self, **theta: Any) -> Any:
+        return self._share
+
+
+class GaussianNoise(Rule):
+    def __init__(
+        self, sigma: Any = None, cov: Any = None, noise_sigma: Any = None, noise_cov: Any = None
+    ) -> None:
+        self.own = Covariance.of(sigma, cov)
+        self.added = Covariance.of(noise_sigma, noise_cov, "noise_")
+        self._size = max(len(c.root) if c.is_matrix else 0 for c in (self.own, self.added))
+
+    def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
+        self.own.draw(x.shape, rng)  # only to check its shape
+        noise = self.added.draw(x.shape, rng)
+        return x - noise, x + noise
+
+    def law(self, part: int, f: Any, *, mean: Any) -> Any:
+        share = self.share()
+        if not self._size:
+            if part == 0:
+                return stats().norm(mean, np.hypot(self.own.root, self.added.root))
+            return stats().norm(
+                mean + (2 * share - 1) * (f - mean), 2 * share**0.5 * self.added.root
+            )
+        own, added = self.own.matrix(self._size), self.added.matrix(self._size)
+        if part == 0:
+            return stats().multivariate_normal(mean * np.ones(self._size), own + added)
+        return stats().multivariate_normal(2 * mean - f + 2 * share @ (f - mean), 4 * share @ added)
+
+    def share(self, **theta: Any) -> Any:
+        if not self._size:
+            return self.own.root**2 / (self.own.root**2 + self.added.root**2)
+        own = self.own.matrix(self._size)
+        return np.linalg.solve(own + self.added.matrix(self._size), own).T
+
+    def restore(self, parts: Sequence[Any]) -> Any:
+        return sum(parts) / 2

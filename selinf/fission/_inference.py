@@ -1,0 +1,114 @@
+"""The front door: select on one part of the response, and infer on the other."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from selinf._core.checks import Seed, check_choice, check_fraction, private_stream
+from selinf.fission._halves import FissionResult, Halves
+from selinf.fission._regression import explore
+from selinf.fission._selection import cross_validated_lasso
+
+
+def fission_inference(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "gaussian",
+    select: str | Callable[[pd.DataFrame, pd.Series], Iterable[str]] = "lasso",
+    share: float = 0.5,
+    sigma: Any = None,
+    cov: Any = None,
+    covariance: str | None = None,
+    exposure: Any = None,
+    exact_offset: bool = True,
+    method: str = "fission",
+    missing: str = "raise",
+    level: float = 0.95,
+    rng: Seed = None,
+) -> FissionResult:
+    """Split each response in two, select on one part by any rule, and infer on the other.
+
+    Parameters
+    ----------
+    X : DataFrame, array_like or str
+        The features, or a formula. Labels become terms ``name[level]``.
+    y : array_like or DataFrame
+        The response, or the table that the formula refers to.
+    family : {"gaussian", "logistic", "poisson"}
+        The law of the response, which is split by added noise, flipped labels or thinning.
+    select : "lasso" or callable
+        A 10-fold lasso with the one-standard-error rule, or any function ``(X, f)`` that returns
+        names of columns. To select by eye, use `selinf.fission.explore`.
+    share : float
+        The share of the information spent on selection. For labels it is the share at even
+        odds, and each is flipped with chance ``(1 - sqrt(share)) / 2``.
+    sigma : float, array_like or str, optional
+        The standard deviation of Gaussian noise: one number, one for each row, or the name of a
+        column. By default it is estimated from the full model.
+    cov : array_like, optional
+        The noise's covariance matrix, in place of `sigma`.
+    covariance : {"model", "robust", "cr2", "hc0"}, optional
+        The standard errors: "model" by default for a Gaussian response, and otherwise "robust".
+        That is the sandwich CR2, which has the small-sample corrections that HC0 lacks.
+    exposure : array_like or str, optional
+        For counts, the time or size at risk.
+    exact_offset : bool
+        False fits labels without the offset that f implies, as the paper does. That pulls the
+        target towards whatever was selected.
+    method : {"fission", "splitting", "reuse"}
+        For comparison: select on a `share` of the rows, or (invalidly) on the whole response.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their rows and say so in the notes.
+    level : float
+        The confidence level.
+    rng : int or Generator, optional
+        Draws the split. Without it a seed is drawn, and kept as ``result.seed``.
+
+    Returns
+    -------
+    FissionResult
+
+    References
+    ----------
+    Leiner, Duan, Wasserman and Ramdas. Data fission: splitting a single data point (2023).
+
+    Examples
+    --------
+    >>> import selinf
+    >>> def best_two(X, f):
+    ...     return X.corrwith(f).abs().nlargest(2).index
+    >>> table = selinf.datasets.prostate()
+    >>> result = selinf.fission_inference("lpsa ~ .", table, select=best_two, rng=1)
+    >>> len(result.table)
+    2
+    """
+    check_fraction("level", level)
+    if not callable(select):
+        check_choice("select", select, ["lasso"])
+    halves = explore(
+        X,
+        y,
+        family=family,
+        share=share,
+        sigma=sigma,
+        cov=cov,
+        exposure=exposure,
+        exact_offset=exact_offset,
+        method=method,
+        missing=missing,
+        rng=rng,
+    )
+    terms = select(halves.X, halves.f) if callable(select) else _lasso(halves)
+    return halves.infer(terms, covariance=covariance, level=level)
+
+
+def _lasso(halves: Halves) -> list[str]:
+    X, offset = halves._design.matrix[halves._seen], halves._whole.offset[halves._seen]
+    X -= X.mean(axis=0)
+    spread = X.std(axis=0)
+    X /= spread + (spread < 1e-12)
+    folds = private_stream(halves.seed).spawn(1)[0]
+    columns = cross_validated_lasso(X, halves.f.to_numpy(copy=True), halves._family, offset, folds)
+    return [halves._design.names[j] for j in columns]

@@ -1,0 +1,132 @@
+"""The default selection: a cross-validated lasso GLM with the one-standard-error rule.
+
+It is compiled here because the simulations run it tens of thousands of times; docs/fission.md
+compares the packages. Its accuracy cannot affect validity, since it sees only f.
+"""
+
+import math
+
+import numpy as np
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.compiled import SUMS, compiled
+from selinf._core.families import Family
+
+_CODES = {"gaussian": 0, "logistic": 1, "poisson": 2}
+
+
+@compiled(fastmath=SUMS)
+def _sweep(
+    columns: Floats, w: Floats, r: Floats, coef: Floats, curvature: Floats, lam: float, every: bool
+) -> float:
+    """One pass of coordinate descent; row 0 of `columns` is the intercept's."""
+    largest = 0.0
+    for j in range(len(coef)):
+        if not (every or coef[j] or j == 0):
+            continue
+        x, slope, penalty = columns[j], 0.0, lam if j else 0.0
+        for i in range(len(r)):
+            slope += x[i] * r[i]
+        if coef[j] == 0 and abs(slope) <= penalty:
+            continue
+        if curvature[j] == 0:
+            total = 0.0
+            for i in range(len(r)):
+                total += w[i] * x[i] * x[i]
+            curvature[j] = total
+        pull = slope + curvature[j] * coef[j]
+        change = math.copysign(max(abs(pull) - penalty, 0.0), pull) / curvature[j] - coef[j]
+        coef[j] += change
+        for i in range(len(r)):
+            r[i] -= change * w[i] * x[i]
+        largest = max(largest, curvature[j] * change * change)
+    return largest
+
+
+@compiled(fastmath=SUMS)
+def lasso_step(
+    columns: Floats,
+    y: Floats,
+    train: Floats,
+    code: int,
+    lam: float,
+    tolerance: float,
+    coef: Floats,
+    e: Floats,
+) -> None:
+    """Move `coef` and its predictor `e` to the solution at `lam`, on the rows marked in `train`."""
+    w, r = train.copy(), np.empty(len(y))
+    for _ in range(100):
+        for i in range(len(y)):
+            mean = e[i]
+            if code:
+                odds = math.exp(min(e[i], 50.0))
+                mean = odds / (1 + odds) if code == 1 else odds
+                w[i] = train[i] * max(mean / (1 + odds) if code == 1 else mean, 1e-5)
+            r[i] = train[i] * (y[i] - mean)
+        before, curvature = coef.copy(), np.zeros(len(coef))
+        done = _sweep(columns, w, r, coef, curvature, lam, True) < tolerance
+        for _ in range(0 if done else 1000):
+            if _sweep(columns, w, r, coef, curvature, lam, False) < tolerance:
+                break
+        move = np.zeros(len(y))
+        for j in np.flatnonzero(coef != before):
+            x, change = columns[j], coef[j] - before[j]
+            for i in range(len(y)):
+                move[i] += change * x[i]
+        reach = np.abs(move * train).max()
+        if code and reach > 2:  # the quadratic model is not to be trusted so far
+            coef[:], move = before + 2 / reach * (coef - before), 2 / reach * move
+        e += move
+        if done:
+            return
+
+
+def _losses(family: Family, e: Floats, y: Floats) -> Floats:
+    """Half the deviance of each row."""
+    if family.name == "gaussian":
+        return (y - e) ** 2 / 2
+    if family.name == "logistic":
+        return np.logaddexp(0, (1 - 2 * y) * e)
+    return np.exp(np.minimum(e, 50)) - y + y * (np.log(np.maximum(y, 1)) - e)
+
+
+def cross_validated_lasso(
+    X: Floats, y: Floats, family: Family, offset: Floats, rng: np.random.Generator
+) -> Ints:
+    """The columns of a standardised X at the largest penalty within one error of the best."""
+    n, folds = len(y), min(10, len(y))
+    if np.ptp(y) == 0:
+        return np.array([], dtype=np.int64)
+    if family.name == "gaussian":
+        y = y - y.mean()
+    labels = rng.permutation(n) % folds
+    trains = (labels != np.arange(-1, folds)[:, None]).astype(float)
+    columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]))
+    coef = np.zeros((folds + 1, len(columns)))
+    coef[:, 0] = family.start(y, offset)
+    e = coef[:, :1] + offset
+    null_loss = _losses(family, e[0], y).sum()
+    top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-9)
+    errors, spreads, supports = [], [], []
+    for lam in top * 0.88 ** np.arange(55 if n > X.shape[1] else 37):
+        for run, train in enumerate(trains):
+            lasso_step(
+                columns,
+                y,
+                train,
+                _CODES[family.name],
+                lam * train.mean(),
+                1e-6 * null_loss,
+                coef[run],
+                e[run],
+            )
+        losses = _losses(family, e[labels + 1, np.arange(n)], y)
+        by_fold = np.bincount(labels, losses) / np.bincount(labels)
+        errors.append(losses.mean())
+        spreads.append(by_fold.std(ddof=1) / np.sqrt(folds))
+        supports.append(np.flatnonzero(coef[0, 1:]))
+        best = int(np.argmin(errors))
+        if len(errors) - best > 8:
+            break
+    return supports[int(np.argmax(np.array(errors) <= errors[best] + spreads[best]))]

@@ -1,0 +1,63 @@
+"""The selected additive model, and inference on its main effects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtrc
+
+from selinf._core.arrays import Floats, Mask
+from selinf.interactions._basis import Basis
+from selinf.interactions._randomisation import Randomisation, Response
+
+
+@dataclass(frozen=True, eq=False)
+class AdditiveModel:
+    """`basis` and `response` are on the rows kept for inference."""
+
+    basis: Basis
+    coef: Floats
+    selected: Mask
+    lams: Floats
+    ridge: float
+    response: Response
+    randomisation: Randomisation | None  # None if Theorem 2 does not apply
+    barrier: float | None
+
+    @cached_property
+    def _contrasts(self) -> Floats:
+        columns = self.basis.matrix[:, self.basis.columns(self.selected)]
+        if self.basis.span(self.selected).shape[1] < columns.shape[1]:
+            raise ValueError(
+                f"The selected blocks have {columns.shape[1]} columns that are dependent on these "
+                f"{len(columns)} rows, so their effects are not unique; raise `lam`."
+            )
+        return np.linalg.pinv(columns).astype(float)
+
+    @cached_property
+    def likelihood(self) -> Response:
+        if self.randomisation is None:
+            return self.response
+        _ = self._contrasts
+        return self.randomisation.theorem_2(
+            self.basis, self.response, self.coef, self.lams, self.ridge, self.barrier
+        )
+
+    def effect(self, j: int, exact: bool) -> tuple[Floats, Floats]:
+        """The estimate of one selected block's coefficients, and its covariance."""
+        owners = np.repeat(np.arange(len(self.selected)), np.diff(self.basis.starts))
+        contrasts = self._contrasts[owners[self.selected[owners]] == j]
+        response = self.response if exact else self.likelihood
+        return contrasts @ response.values, response.covariance(contrasts)
+
+
+def wald_test(estimate: Floats, covariance: Floats) -> dict[str, float]:
+    spread = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    keep = values > 1e-12
+    statistic = float(np.sum((estimate / spread @ vectors[:, keep]) ** 2 / values[keep]))
+    return {
+        "statistic": statistic,
+        "df": int(keep.sum()),
+        "p_value": float(chdtrc(keep.sum(), statistic)),
+    }

@@ -1,0 +1,145 @@
+"""A block of columns for each feature, and the subspaces that they span."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core import limits
+from selinf._core.arrays import Floats, Ints, Mask
+from selinf._core.checks import check_choice, listing, suggestion
+from selinf._core.columns import is_categorical, level_counts
+from selinf._core.design import check_matrix, dummy_code
+from selinf._core.subspaces import RANK_CUT, orthonormal
+
+_FEW_VALUES = 40  # the paper's limit for a feature that enters linearly
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Centred blocks side by side; block j is the columns from starts[j] to starts[j + 1]."""
+
+    matrix: Floats
+    starts: Ints
+
+    def block(self, j: int) -> Floats:
+        return self.matrix[:, self.starts[j] : self.starts[j + 1]]
+
+    def columns(self, features: Mask) -> Mask:
+        return np.repeat(features, np.diff(self.starts))
+
+    def on(self, rows: Mask) -> "Basis":
+        return Basis(self.matrix[rows] - self.matrix[rows].mean(axis=0), self.starts)
+
+    @cached_property
+    def norms(self) -> Floats:
+        return np.maximum(np.linalg.norm(self.matrix, axis=0), 1e-12 * np.abs(self.matrix).max())
+
+    @cached_property
+    def _svd(self) -> tuple[Floats, Floats]:
+        left, singular, right = np.linalg.svd(self.matrix / self.norms, full_matrices=False)
+        keep = singular > RANK_CUT
+        return left[:, keep], right[keep].T / singular[keep] / self.norms[:, None]
+
+    @property
+    def frame(self) -> Floats:
+        """An orthonormal basis of all the blocks."""
+        return self._svd[0]
+
+    @property
+    def whitener(self) -> Floats:
+        """The matrix that takes the blocks to `frame`."""
+        return self._svd[1]
+
+    def span(self, features: Mask) -> Floats:
+        return orthonormal((self.matrix / self.norms)[:, self.columns(features)])
+
+
+def block_kinds(basis: Any, features: pd.DataFrame) -> dict[str, Any]:
+    """For each feature, the name of its kind of block, or the user's own block."""
+    if not isinstance(basis, Mapping):
+        check_choice("basis", basis, ["spline", "quadratic", "linear"])
+        levels = level_counts(features)
+        numbers = features.drop(columns=list(levels)) if levels else features
+        many = [len(pd.unique(column)) > _FEW_VALUES for column in numbers.to_numpy().T]
+        curved = set(numbers.columns[many].tolist())
+        return {name: basis if name in curved else "linear" for name in features.columns.tolist()}
+    for name in basis:
+        if name not in features.columns:
+            raise ValueError(
+                f"`basis` names `{name}`, which is not a feature. "
+                f"{suggestion(name, features.columns)}"
+            )
+    if absent := [name for name in features.columns if name not in basis]:
+        raise ValueError(f"`basis` has no block for {listing(absent)}; give one for every feature.")
+    return {name: basis[name] for name in features.columns}
+
+
+def build_basis(kinds: Mapping[str, Any], features: pd.DataFrame, kept: Mask) -> Basis:
+    widths, levels = {"spline": 5, "quadratic": 2}, level_counts(features)
+    columns = sum(
+        (levels[name] - 1 if name in levels else widths.get(kind, 1))
+        if isinstance(kind, str)
+        else np.size(kind) // len(kept)
+        for name, kind in kinds.items()
+    )
+    limits.check_limit(
+        columns,
+        limits.BASIS_COLUMNS,
+        "The basis would have {} columns",
+        "use fewer features, or a smaller `basis`",
+    )
+    check_matrix(len(features), columns)
+    blocks = [
+        _standard(kinds[name], values)
+        if isinstance(kinds[name], str)
+        else _given(kinds[name], name, kept)
+        for name, values in features.items()
+    ]
+    return Basis(np.hstack(blocks), np.cumsum([0, *(block.shape[1] for block in blocks)]))
+
+
+def _standard(kind: str, values: pd.Series) -> Floats:
+    """Orthogonal columns of variance 1, which is the scale that the penalty presupposes."""
+    check_choice("basis", kind, ["spline", "quadratic", "linear"])
+    if is_categorical(values):
+        columns = dummy_code(values.to_frame())[0]
+    else:
+        x = values.to_numpy() - values.to_numpy().mean()
+        x /= np.abs(x).max()
+        if kind == "linear":
+            return (x / x.std())[:, None]
+        columns = np.column_stack([x, x * x]) if kind == "quadratic" else _cubic_splines(x)
+    columns = columns - columns.mean(axis=0)
+    return orthonormal(columns / np.linalg.norm(columns, axis=0).max()) * np.sqrt(len(columns))
+
+
+def _cubic_splines(x: Floats) -> Floats:
+    from scipy.interpolate import BSpline
+
+    knots = np.quantile(np.unique(x), [0, 0, 0, 0, 1 / 3, 2 / 3, 1, 1, 1, 1])
+    return BSpline(knots, np.eye(6), 3)(x)
+
+
+def _given(block: Any, name: str, kept: Mask) -> Floats:
+    columns = np.asarray(block, dtype=float)
+    if columns.ndim not in (1, 2) or len(columns) != len(kept) or not columns.size:
+        raise ValueError(
+            f"The block of `{name}` must have a row for each of the {len(kept):,} rows."
+        )
+    columns = columns.reshape(len(kept), -1)[kept]
+    if not np.isfinite(columns).all():
+        raise ValueError(f"The block of `{name}` has missing or infinite values.")
+    columns = columns - columns.mean(axis=0)
+    if (
+        orthonormal(columns / (np.linalg.norm(columns, axis=0).max() or 1)).shape[1]
+        < columns.shape[1]
+    ):
+        raise ValueError(
+            f"The block of `{name}` has columns that depend on each other or on the "
+            "intercept; drop one."
+        )
+    return columns

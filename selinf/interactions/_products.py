@@ -1,0 +1,223 @@
+"""Candidate products, and what is left of each once the additive model is adjusted for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core import limits
+from selinf._core.arrays import Floats, Ints, Mask
+from selinf._core.checks import check_choice, suggestion
+from selinf._core.columns import level_counts
+from selinf._core.design import Design
+from selinf._core.progress import with_progress
+from selinf._core.subspaces import orthonormal
+from selinf.interactions._basis import Basis
+from selinf.interactions._randomisation import Response
+
+_CHUNK = 2**18  # numbers in a batch of products
+_MANY = 2000  # pairs, beyond which only their inner products are formed
+
+
+def owners(features: pd.DataFrame) -> Ints:
+    """The feature of each dummy-coded column."""
+    levels = level_counts(features)
+    widths = [levels.get(name, 2) - 1 for name in features.columns.tolist()]
+    return np.repeat(np.arange(len(widths)), widths)
+
+
+def candidates(pairs: Any, names: Sequence[str], owner: Ints, selected: Mask) -> Ints:
+    """Pairs of columns, one to a row."""
+    if isinstance(pairs, str):
+        needed = ["all", "weak", "strong"].index(
+            check_choice("pairs", pairs, ["weak", "strong", "all"])
+        )
+        wanted = np.add.outer(selected.astype(np.int8), selected) >= needed
+    else:
+        wanted = np.zeros((len(names), len(names)), dtype=bool)
+        for pair in pairs:
+            members = pair.split(":") if isinstance(pair, str) else list(np.atleast_1d(pair))
+            if len(members) != 2 or members[0] == members[1]:
+                raise ValueError(
+                    f"`pairs` must hold pairs of two different features, not {pair!r}."
+                )
+            for name in members:
+                if name not in names:
+                    raise ValueError(
+                        f"`pairs` names `{name}`, which is not a feature. {suggestion(name, names)}"
+                    )
+            first, second = sorted(map(names.index, members))
+            wanted[first, second] = True
+    wanted = np.triu(wanted, 1)[np.ix_(owner, owner)]
+    limits.check_limit(
+        wanted.sum(),
+        limits.PAIRS,
+        "There would be {} candidate pairs",
+        'use pairs="strong" or a list, or raise `lam`',
+    )
+    return np.argwhere(wanted)
+
+
+@dataclass(frozen=True, eq=False)
+class Products:
+    """Products of standardised columns; `units` takes their coefficients back to the data's."""
+
+    design: Design
+    owner: Ints
+    basis: Basis
+    selected: Mask
+    pairs: Ints
+    adjust: str
+    centre: bool
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [f"{self.design.names[j]}:{self.design.names[k]}" for j, k in self.pairs.tolist()]
+
+    @property
+    def units(self) -> Floats:
+        return self.design.sd[self.pairs].prod(axis=1)
+
+    @cached_property
+    def _span(self) -> Floats:
+        return self.basis.frame if self.adjust == "all" else self.basis.span(self.selected)
+
+    @cached_property
+    def _x(self) -> Floats:
+        return np.ascontiguousarray(self.design.matrix.T)
+
+    def _outside(self, rows: Floats) -> Floats:
+        rows = rows - rows.mean(axis=-1, keepdims=True)
+        return rows - (rows @ self._span) @ self._span.T
+
+    @cached_property
+    def _lone(self) -> Floats:
+        """What the span leaves of each column, less rounding, which a large mean would magnify."""
+        left = self._outside(self._x)
+        return left * (left.std(axis=1, keepdims=True) > 1e-9)
+
+    @cached_property
+    def _parents(self) -> Floats:
+        """For each feature, orthonormal rows that its block adds to the span, padded with zeros."""
+        starts, added = self.basis.starts, self.adjust == "parents" and not self.selected.all()
+        width = np.diff(starts)[~self.selected].max() if added else 0
+        rows = np.zeros((len(self.selected), width, len(self._span)))
+        if added:
+            left = self._outside((self.basis.matrix / self.basis.norms).T)
+            for j in np.flatnonzero(~self.selected):
+                part = orthonormal(left[starts[j] : starts[j + 1]].T).T
+                rows[j, : len(part)] = part
+        return rows
+
+    def _raw(self, pairs: Ints) -> Floats:
+        """Each product, up to terms that the adjustment removes anyway."""
+        j, k = pairs.T
+        values = self._x[j] * self._x[k]
+        if self.adjust == "selected" and not self.centre:
+            means = self.design.mean / self.design.sd
+            values += means[k, None] * self._lone[j] + means[j, None] * self._lone[k]
+        return values
+
+    def _without_parents(self, rows: Floats, pairs: Ints) -> Floats:
+        if not self._parents.size:
+            return rows
+        parents = self._parents[self.owner[pairs]].reshape(len(pairs), -1, rows.shape[1])
+        weights = _pseudo_solve(parents @ parents.mT, (parents @ rows[..., None])[..., 0])
+        return rows - (weights[:, None] @ parents)[:, 0]
+
+    def additive_residuals(self, y: Floats) -> tuple[Floats, Ints]:
+        """For each pair, the residual sum of squares and degrees of freedom before its product."""
+        residual, squares = self._outside(y[None]), np.empty(len(self.pairs))
+        for rows in self._batches(np.arange(len(self.pairs)), 1 + self._parents.shape[1]):
+            squares[rows] = np.sum(self._without_parents(residual, self.pairs[rows]) ** 2, axis=1)
+        added = self._parents.any(axis=2).sum(axis=1)[self.owner[self.pairs]].sum(axis=1)
+        return squares, len(y) - 1 - self._span.shape[1] - added
+
+    def contrasts(self, pairs: Ints) -> Floats:
+        """Rows whose products with a response are the coefficients; NaN if nothing is left."""
+        raw = self._raw(pairs)
+        left = self._without_parents(self._outside(raw), pairs)
+        squares = np.einsum("ij,ij->i", left, left)
+        estimable = squares > 1e-14 * np.maximum(np.einsum("ij,ij->i", raw, raw), 1)
+        return left / np.where(estimable, squares, np.nan)[:, None]
+
+    def _batches(self, rows: Ints, width: int) -> Iterator[Ints]:
+        size = max(_CHUNK // (len(self._span) * width), 16)
+        return (
+            rows[first : first + size]
+            for first in with_progress(range(0, len(rows), size), "Pairs")
+        )
+
+    def infer(self, responses: Sequence[Response], ratios: Sequence[float] | None = None) -> Floats:
+        """Each response's estimates and standard errors, in the data's units.
+
+        With `ratios`, each covariance is known to be variance * (I + ratio * P), for P the
+        projection on the whole basis, and many pairs can be done without forming contrasts.
+        """
+        found = np.full((len(responses), 2, len(self.pairs)), np.nan)
+        if ratios is not None and len(self.pairs) > _MANY:
+            found = self._from_inner_products(responses, ratios)
+        for rows in self._batches(
+            np.flatnonzero(np.isnan(found[0, 0])), 1 + self._parents.shape[1]
+        ):
+            contrasts = self.contrasts(self.pairs[rows])
+            for out, response in zip(found, responses, strict=True):
+                centred = response.values - response.values.mean()
+                out[:, rows] = contrasts @ centred, np.sqrt(response.variances(contrasts))
+        return found / self.units
+
+    def _from_inner_products(
+        self, responses: Sequence[Response], ratios: Sequence[float]
+    ) -> Floats:
+        """As `infer`, with NaN wherever a subtraction would lose too many digits."""
+        frame, n, rank = self.basis.frame, len(self._span), self._span.shape[1]
+        residuals = self._outside(np.array([response.values for response in responses]))
+        inside = 2 * frame.shape[1] < n
+        if not inside:  # the complement is the narrower
+            whole = np.linalg.qr(np.column_stack([np.ones(n), frame]), mode="complete").Q
+            frame = whole[:, frame.shape[1] + 1 :]
+        probes = np.column_stack([np.full(n, n**-0.5), self._span, frame, residuals.T])
+        sums = np.empty((3 + len(responses), len(self.pairs)))
+        for rows in self._batches(np.arange(len(self.pairs)), 1):
+            raw = self._raw(self.pairs[rows])
+            seen = raw @ probes
+            total, squares = np.einsum("ij,ij->i", raw, raw), seen[:, : -len(responses)] ** 2
+            beyond = squares[:, rank + 1 :].sum(axis=1)
+            sums[:2, rows] = total, total - squares[:, : rank + 1].sum(axis=1)
+            sums[2, rows] = total - squares[:, 0] - beyond if inside else beyond
+            sums[3:, rows] = seen[:, -len(responses) :].T
+        (total, left, outside), numerators = sums[:3], sums[3:]
+        if self._parents.size:
+            parents, ends = self._parents, self.owner[self.pairs]
+            count, width, _ = parents.shape
+            own = (parents[self.owner] * self._x[:, None]).reshape(-1, n) @ self._x.T
+            own = own.reshape(len(self._x), width, -1)
+            cross = (parents.reshape(-1, n) @ parents.reshape(-1, n).T).reshape(
+                count, width, count, width
+            )
+            shared = parents @ residuals.T
+            for rows in np.array_split(np.arange(len(ends)), 1 + len(ends) * width**2 // _CHUNK):
+                (j, k), both = self.pairs[rows].T, ends[rows]
+                right = np.hstack([own[j, :, k], own[k, :, j]])
+                gram = np.block([[cross[a, :, b] for b in both.T] for a in both.T])
+                weights = _pseudo_solve(gram, right)
+                left[rows] -= np.einsum("ij,ij->i", weights, right)
+                numerators[:, rows] -= np.einsum(
+                    "ij,ijk->ki", weights, shared[both].reshape(len(rows), 2 * width, -1)
+                )
+        left = np.where(left > 1e-6 * np.maximum(total, 1), left, np.nan)
+        within = np.clip(1 - outside / left, 0, 1)
+        errors = [
+            np.sqrt(r.variance * (1 + c * within) / left)
+            for r, c in zip(responses, ratios, strict=True)
+        ]
+        return np.stack([numerators / left, np.array(errors)], axis=1)
+
+
+def _pseudo_solve(grams: Floats, right: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(grams)
+    along = np.einsum("ijk,ij->ik", vectors, right) / np.where(values > 1e-13, values, np.inf)
+    return np.einsum("ijk,ik->ij", vectors, along)

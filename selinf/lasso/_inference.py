@@ -1,0 +1,254 @@
+"""The front door: select by the lasso, then infer given that selection."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import cho_factor, cho_solve
+
+from selinf._core.arrays import Floats, Mask
+from selinf._core.checks import (
+    Seed,
+    check_choice,
+    check_flag,
+    check_fraction,
+    counted,
+    private_stream,
+    resolve_seed,
+)
+from selinf._core.design import build_design, check_full_rank
+from selinf._core.families import get_family
+from selinf._core.folds import fold_labels, held_out_folds, held_out_split
+from selinf._core.inputs import Inputs, read_inputs
+from selinf._core.intervals import IntervalSet
+from selinf._core.laws import TruncatedNormal
+from selinf._core.progress import with_progress
+from selinf._core.tables import wald_table
+from selinf.lasso import _notes as wording
+from selinf.lasso._first_fit import first_fit, is_wide
+from selinf.lasso._homotopy import Products
+from selinf.lasso._noise import Noise, NoiseOptions, estimate_noise
+from selinf.lasso._pseudo import PseudoData, linearise
+from selinf.lasso._refit import SelectedGLM
+from selinf.lasso._region import SelectedModel
+from selinf.lasso._result import LassoResult
+from selinf.lasso._scales import check_penalties
+from selinf.lasso._tuning import Tuning
+
+
+def lasso_inference(
+    X: Any,
+    y: Any,
+    *,
+    family: str = "gaussian",
+    lam: Any = None,
+    train: Any = None,
+    folds: Any = None,
+    sigma: float | None = None,
+    dispersion: float | str | None = None,
+    covariance: str | None = None,
+    condition: str = "model",
+    standardize: bool = True,
+    offset: Any = None,
+    exposure: Any = None,
+    missing: str = "raise",
+    level: float = 0.95,
+    rng: Seed = None,
+) -> LassoResult:
+    """Select terms by the lasso, and give p-values and intervals that allow for it.
+
+    The full GLM is fitted, and its last least-squares step is frozen as pseudo-data z and U.
+    The lasso minimises ``0.5 * ||z - U b||^2 + lam * ||b||_1``. Each selected term's
+    least-squares estimate is then referred to a normal law, truncated to the values that
+    would have given the same selection.
+
+    Parameters
+    ----------
+    X : DataFrame, array_like or str
+        The features, or a formula such as ``"visits ~ ."``. A text or categorical column
+        becomes a term ``name[level]`` for each level but its first.
+    y : array_like or DataFrame
+        The response, or the table that the formula refers to.
+    family : {"gaussian", "logistic", "poisson", "beta"}
+        The law of the response.
+    lam : float, sequence of float or None
+        A number is a penalty fixed before seeing the response. A sequence is a grid to tune
+        over, and the tuning is conditioned on. None tunes over 20 values set by the noise level.
+    train : float or array_like of int, optional
+        Tune on a validation split: the fraction of rows to train on (by default 0.7), or
+        their positions.
+    folds : int, array_like or str, optional
+        Tune by cross-validation instead: the number of folds, a label for each row, or the
+        name of a column of labels.
+    sigma : float, optional
+        The standard deviation of Gaussian noise. By default it is estimated from the full
+        model, which needs 10 residual degrees of freedom.
+    dispersion : float or "estimate", optional
+        The variance of a Poisson or logistic response over the family's own. By default 1.
+    covariance : {"model", "joint", "robust"}, optional
+        "model" trusts the family's variance. "joint", the default for beta, also allows for
+        the estimated precision. "robust" takes each row's variance from its residual.
+    condition : {"model", "signs"}
+        Condition on the selected terms, or on their signs too (the polyhedral method).
+    standardize : bool
+        Penalise each column as if its standard deviation were 1. Either way, the results are
+        in the units of the data.
+    offset : array_like or str, optional
+        A known part of the linear predictor, or the name of a column that holds it.
+    exposure : array_like or str, optional
+        For counts, the time or size at risk, whose log is added to the offset.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their rows and say so in the notes.
+    level : float
+        The confidence level.
+    rng : int or Generator, optional
+        Draws the split or the folds. Without it a seed is drawn, and kept as ``result.seed``.
+
+    Returns
+    -------
+    LassoResult
+
+    References
+    ----------
+    Shen, Gregory and Huang. Post-selection inference in generalized linear models via
+    parametric programming. arXiv:2603.24875.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> visits = selinf.datasets.medicaid()
+    >>> result = selinf.lasso_inference("visits ~ .", visits, family="poisson", lam=100)
+    >>> result.table["p_value"].round(3).to_dict()
+    {'children': 0.028, 'health1': 0.0, 'access': 0.065, 'school': 0.015}
+    """
+    model = get_family(family)
+    level = check_fraction("level", level)
+    check_choice("condition", condition, ["model", "signs"])
+    check_flag("standardize", standardize)
+    options = NoiseOptions.check(model, sigma, dispersion, covariance)
+    grid = _check_lam(lam, train, folds)
+    seed = resolve_seed(rng)
+
+    per_row = {"offset": offset, "exposure": exposure, "folds": fold_labels(folds)}
+    inputs = read_inputs(X, y, missing=missing, per_row=per_row)
+    response, coding = model.response(inputs.response)
+    known_part = model.offset(inputs)
+    design = build_design(inputs.features)
+    wide = is_wide(design)
+    if not wide:
+        check_full_rank(design.matrix.T @ design.matrix, design.names)
+
+    fit, penalised = first_fit(design, response, model, known_part)
+    pseudo = linearise(design.matrix, fit, known_part, None if standardize else design.sd)
+    noise = estimate_noise(options, model, response, fit, pseudo, wide)
+    products = Products.of(pseudo.U)
+
+    tuning, held_out = None, []
+    if grid is None or grid.ndim:
+        grid = _default_grid(products, noise, wide) if grid is None else grid
+        held_out = _held_out(train, folds, inputs, seed)
+        tuning = Tuning(pseudo.U, pseudo.z, grid, held_out)
+    chosen = float(grid[tuning.winner] if tuning else grid)
+    correlation = pseudo.z @ pseudo.U
+    selection = SelectedModel(products, correlation, chosen)
+
+    columns = selection.columns
+    terms = [design.names[j] for j in columns]
+    units = design.sd if standardize else np.ones_like(design.sd)
+    inverse = cho_solve(cho_factor(selection.gram), np.eye(len(columns)))
+    estimates = inverse @ correlation[columns] / units[columns]
+    errors, regions = _regions(pseudo, noise, selection, inverse, tuning, condition)
+    errors /= units[columns]
+    laws = {
+        term: _law(term, float(estimate), float(error), region)
+        for term, estimate, error, region in zip(terms, estimates, errors, regions, strict=True)
+    }
+    drawn = tuning and "folds" not in inputs.per_row and np.ndim(train) == 0
+    return LassoResult(
+        title=f"Lasso, {family} family: {len(terms)} of {counted(len(units), 'term')} selected",
+        laws=laws,
+        naive=wald_table(terms, estimates, errors, level),
+        selected=terms,
+        notes=[
+            wording.target(model),
+            wording.conditioning(condition, chosen, standardize, tuning, held_out),
+            *noise.notes,
+            *wording.guarantee(model, options),
+            *coding,
+            *inputs.notes,
+            *wording.doubts(model, response, fit, penalised, tuning, len(units)),
+        ],
+        level=level,
+        seed=seed if drawn else None,
+        lam=chosen,
+        tuning=tuning.curve if tuning else None,
+        lasso_coef=pd.Series(selection.coef / units, design.names, name="lasso_coef"),
+        sigma=noise.sigma,
+        precision=fit.precision if family == "beta" else None,
+        linear_predictor=pd.Series(fit.predictor, inputs.response.index, name="linear_predictor"),
+        _observations=len(response),
+        _selected=SelectedGLM(design, columns, response, model, known_part, fit.weight),
+    )
+
+
+def _check_lam(lam: Any, train: Any, folds: Any) -> Floats | None:
+    if train is not None and folds is not None:
+        raise ValueError("Give `train` for a validation split or `folds`, not both.")
+    if lam is None:
+        return None
+    grid = check_penalties("lam", lam)
+    if grid.ndim == 0 and not (train is None and folds is None):
+        raise ValueError(
+            "`train` and `folds` tune `lam`, but it is a single number; give a grid or None."
+        )
+    # A repeated value can never beat its first copy.
+    return pd.unique(grid) if grid.ndim else grid
+
+
+def _default_grid(products: Products, noise: Noise, wide: bool) -> Floats:
+    # The usual grid starts at the largest correlation with the response. That would be one more
+    # use of the response to condition on, so this one is set by the noise in a correlation.
+    return noise.sigma * np.median(products.norms) * np.geomspace(6, 0.6 if wide else 0.1, 20)
+
+
+def _held_out(train: Any, folds: Any, inputs: Inputs, seed: int) -> list[Mask]:
+    if folds is not None:
+        return held_out_folds(folds, inputs, private_stream(seed))
+    return [held_out_split(0.7 if train is None else train, inputs, private_stream(seed))]
+
+
+def _regions(
+    pseudo: PseudoData,
+    noise: Noise,
+    selection: SelectedModel,
+    inverse: Floats,
+    tuning: Tuning | None,
+    condition: str,
+) -> tuple[Floats, list[IntervalSet]]:
+    """Each term's standard error, and its region in standard errors from its estimate."""
+    if noise.is_spherical and tuning is None:
+        # Nothing of length n is needed.
+        errors = np.sqrt(noise.variance * np.diag(inverse))
+        slopes = selection.cross @ inverse * noise.variance / errors
+    else:
+        contrasts = pseudo.U[:, selection.columns] @ inverse
+        covariances = pseudo.centre(noise.times(contrasts))
+        errors = np.sqrt(np.einsum("ij,ij->j", contrasts, covariances))
+        # Along this direction, the part of z that is independent of the estimate stays fixed.
+        directions = covariances / errors
+        slopes = pseudo.U.T @ directions
+    fold_slopes = tuning.slopes(directions) if tuning else np.empty(0)
+    regions = []
+    for j in with_progress(range(len(errors)), "Regions"):
+        region = selection.region(slopes[:, j], condition)
+        regions.append(tuning.narrow(region, fold_slopes[j]) if tuning else region)
+    return errors, regions
+
+
+def _law(term: str, estimate: float, std_error: float, region: IntervalSet) -> TruncatedNormal:
+    if not (-1e-11 in region and 1e-11 in region):
+        raise ValueError(
+            f"The data lie exactly where the selection changes, so `{term}` has no interval; "
+            "such ties come from round numbers, and a slightly different `lam` avoids them."
+        )
+    return TruncatedNormal(estimate, std_error, region.affine(std_error, estimate))

@@ -1,0 +1,49 @@
+"""The selected columns as a model of their own: its ordinary fit, and its true slopes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.checks import require
+from selinf._core.design import Design
+from selinf._core.families import Family
+from selinf._core.glm import NoFiniteFit, fit_glm, profile_information
+from selinf._core.tables import wald_table
+
+
+@dataclass(frozen=True)
+class SelectedGLM:
+    design: Design
+    columns: Ints
+    y: Floats
+    family: Family
+    offset: Floats
+    weight: Floats  # the first fit's
+
+    def refit(self, level: float) -> pd.DataFrame:
+        X, sd = self.design.matrix[:, self.columns], self.design.sd[self.columns]
+        names, df = [self.design.names[j] for j in self.columns], len(X) - X.shape[1] - 1
+        if df < 1:
+            raise ValueError("The selected model has as many coefficients as rows; raise `lam`.")
+        try:
+            fit = fit_glm(X, self.y, self.family, self.offset)
+        except NoFiniteFit as failure:
+            raise failure.in_selection(names) from None
+        gaussian = self.family.name == "gaussian"
+        scale = fit.residual @ fit.residual / df if gaussian else 1 / fit.precision
+        variance = scale * np.diag(np.linalg.inv(profile_information(X, fit, self.family)))[1:]
+        return wald_table(
+            names, fit.coef[1:] / sd, np.sqrt(variance) / sd, level, df if gaussian else None
+        )
+
+    def projection(self, mean: Floats) -> Floats:
+        """The weighted least-squares slopes of the true linear predictor."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            predictor = self.family.link(mean) - self.offset
+        require(np.isfinite(predictor), mean, f"means of the {self.family.name} family", "mean")
+        X = self.design.matrix[:, self.columns]
+        X = X - self.weight @ X / self.weight.sum()
+        weighted = X.T * self.weight
+        return np.linalg.solve(weighted @ X, weighted @ predictor) / self.design.sd[self.columns]

@@ -1,0 +1,75 @@
+"""The result of inference after the lasso."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from selinf._core.arrays import Floats
+from selinf._core.result import ConditionalResult
+from selinf.lasso._refit import SelectedGLM
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LassoResult(ConditionalResult):
+    """A `selinf.Result` with the lasso's own details.
+
+    Attributes
+    ----------
+    lam : float
+        The penalty that was used.
+    tuning : Series or None
+        The held-out mean squared error of the pseudo-response at each grid value.
+    lasso_coef : Series
+        The shrunken coefficients of all columns, in the units of the data.
+    laws : dict of str to TruncatedNormal
+        Each term's law given the selection; `regions` holds their regions.
+    sigma : float
+        The scale of the pseudo-response's noise: the root of the dispersion.
+    precision : float or None
+        The fitted precision of a beta model.
+    linear_predictor : Series
+        Each row's linear predictor in the first fit, on which the weights rest.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> result = selinf.lasso_inference(
+    ...     "visits ~ .", selinf.datasets.medicaid(), family="poisson", lam=100
+    ... )
+    >>> result.selected
+    ['children', 'health1', 'access', 'school']
+    >>> result.refit().loc["health1", "estimate"].round(3).item()
+    0.29
+    """
+
+    lam: float
+    tuning: pd.Series | None
+    lasso_coef: pd.Series
+    sigma: float
+    precision: float | None
+    linear_predictor: pd.Series
+    _selected: SelectedGLM
+
+    def refit(self) -> pd.DataFrame:
+        """The table from refitting the GLM to the selected columns, which ignores selection.
+
+        `naive` keeps the full model's weights, so it differs from `table` only in the
+        conditioning. This is what a reader of ordinary regression output would see.
+        """
+        return self._selected.refit(self.level)
+
+    def _targets(self, mean: Floats) -> Floats:
+        return self._selected.projection(mean)
+
+    def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the held-out error against lam, and mark the winner."""
+        from selinf.plots import tuning_curve
+
+        if self.tuning is None:
+            raise ValueError("`lam` was fixed, so there is no tuning to draw.")
+        excess = (self.tuning - self.tuning.min()).rename("held-out error above the least")
+        return tuning_curve(excess, self.lam, ax=ax, log=True)

@@ -1,0 +1,133 @@
+"""Least squares on a banded basis, with pointwise and uniform bands, in linear time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import lapack, solveh_banded
+from scipy.special import ndtr, ndtri, owens_t, stdtr
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.compiled import compiled
+from selinf._core.tables import wald_columns
+
+
+def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:
+    """Row d is the d-th diagonal of basis' diag(weights) basis, padded with zeros."""
+    gram = basis.T @ basis.multiply(weights[:, None])
+    return np.array([np.append(gram.diagonal(d), np.zeros(d)) for d in range(degree + 1)])
+
+
+def determines(basis: Any, weights: Floats, degree: int) -> bool:
+    """Whether the rows with weight fix every coefficient of the basis."""
+    gram = _diagonals(basis, weights, degree)
+    root, failed = lapack.dpbtrf(gram, lower=1)
+    return not failed and bool(np.all(root[0] ** 2 > 1e-10 * gram[0]))
+
+
+@compiled()
+def _inverse_diagonals(band: Any, count: int) -> Any:
+    """The first `count` diagonals of a symmetric band matrix's inverse (Takahashi's recursion)."""
+    width, size = band.shape
+    L = band.copy()
+    for i in range(size):
+        for a in range(1, min(width, size - i)):
+            for c in range(a, min(width, size - i)):
+                L[c - a, i + a] -= L[a, i] * L[c, i] / L[0, i]
+        for a in range(1, width):
+            L[a, i] /= L[0, i]
+    Z = np.zeros((count, size), band.dtype)
+    for i in range(size - 1, -1, -1):
+        for d in range(min(count, size - i) - 1, -1, -1):
+            total = (d == 0) / L[0, i]
+            for a in range(1, min(width, size - i)):
+                total -= L[a, i] * Z[abs(d - a), i + min(a, d)]
+            Z[d, i] = total
+    return Z
+
+
+@compiled()
+def _row_forms(data: Floats, indices: Ints, starts: Ints, V: Floats) -> Floats:
+    forms = np.zeros(len(starts) - 1)
+    for i in range(len(forms)):
+        for a in range(starts[i], starts[i + 1]):
+            for c in range(starts[i], starts[i + 1]):
+                entry = V[abs(indices[a] - indices[c]), min(indices[a], indices[c])]
+                forms[i] += data[a] * data[c] * entry
+    return np.maximum(forms, 0)
+
+
+class Projection:
+    """The weighted fit on a basis whose rows are in the order of x, and its covariance."""
+
+    def __init__(self, basis: Any, weights: Floats, variances: Floats, degree: int) -> None:
+        self._basis, self._weights = basis, weights
+        self._gram = _diagonals(basis, weights, degree)
+        basis.sort_indices()
+        first, last = basis.indices[basis.indptr[:-1]], basis.indices[basis.indptr[1:] - 1]
+        span = np.maximum(last[1:], last[:-1]) - np.minimum(first[1:], first[:-1])
+        # The sandwich G^-1 H G^-1 is minus the derivative of (G + t H)^-1: take a complex step.
+        middle = _diagonals(basis, weights**2 * variances, degree)
+        tiny = 1e-30 / np.max(middle[0] / self._gram[0])
+        V = (
+            -_inverse_diagonals(self._gram + 1j * tiny * middle, max(span.max(), degree) + 1).imag
+            / tiny
+        )
+        self.std_error = np.sqrt(_row_forms(basis.data, basis.indices, basis.indptr, V))
+        # Differences come first, since 2 - 2 * correlation would cancel.
+        unit = basis.multiply(1 / self.std_error[:, None]).tocsr()
+        steps = unit[1:] - unit[:-1]
+        self.lengths = np.sqrt(_row_forms(steps.data, steps.indices, steps.indptr, V))
+
+    def __call__(self, y: Floats) -> Floats:
+        right = self._basis.T @ (self._weights * y)
+        return self._basis @ solveh_banded(self._gram[: len(right)], right, lower=True)
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """The number of standard errors that covers every point at once."""
+
+    lengths: Floats
+    bound: str
+    df: int | None
+
+    def __call__(self, level: float) -> float:
+        from scipy.optimize import brentq
+
+        slopes = np.tan(np.arcsin(np.minimum(self.lengths / 2, 1)))
+        # T(c, a) is linear in a small slope, so those are pooled and the cost stays flat.
+        small, large = slopes[slopes < 1e-3].sum(), slopes[slopes >= 1e-3]
+        length = self.lengths.sum()
+
+        def excess(c: float) -> float:
+            if self.df:
+                tail = length / (2 * np.pi) * (1 + c * c / self.df) ** (-self.df / 2) + stdtr(
+                    self.df, -c
+                )
+            elif self.bound == "tube":
+                tail = length / (2 * np.pi) * np.exp(-c * c / 2) + ndtr(-c)
+            else:
+                tail = 2 * owens_t(c, large).sum() + small / np.pi * np.exp(-c * c / 2) + ndtr(-c)
+            return float(tail - (1 - level) / 2)
+
+        # The tube formula is a bound only from 1 on.
+        least = 1.0 if self.df or self.bound == "tube" else float(-ndtri((1 - level) / 2))
+        return least if excess(least) <= 0 else float(brentq(excess, least, 1e3 if self.df else 12))
+
+
+@dataclass(frozen=True)
+class Bands:
+    """An estimate at each x, with what gives its bands at any level."""
+
+    x: pd.Index
+    estimate: Floats
+    std_error: Floats
+    multiplier: Multiplier
+
+    def table(self, level: float) -> pd.DataFrame:
+        margin = self.multiplier(level) * self.std_error
+        columns = wald_columns(self.estimate, self.std_error, level, self.multiplier.df)
+        uniform = {"band_low": self.estimate - margin, "band_high": self.estimate + margin}
+        return pd.DataFrame(columns | uniform, self.x)

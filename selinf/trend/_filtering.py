@@ -1,0 +1,231 @@
+"""Trend filtering at given penalties."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.checks import check_count, check_positive, counted, require
+from selinf._core.progress import with_progress
+from selinf.trend._grid import interpolation, spacings
+from selinf.trend._solvers import active_set, interior_point, objective
+from selinf.trend._sweep import sweep
+
+_WARM_SWEEPS = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrendFit:
+    """A solution whose optimality has been certified.
+
+    Attributes
+    ----------
+    fitted : ndarray
+        The fit at each given point, in the given order.
+    knots : ndarray of int
+        The rows j of the difference matrix that are not zero. Row j spans
+        ``grid[j : j + degree + 2]``.
+    signs : ndarray
+        The sign of each knot.
+    objective : float
+        The minimum.
+    grid : ndarray
+        The distinct x with positive weight, sorted.
+    lam : float
+    degree : int
+
+    Examples
+    --------
+    >>> import selinf
+    >>> selinf.trend.fit([0, 1, 2, 3, 4], [2, 1, 0, 1, 2], 1e-9).predict([0.5, 6]).round(6).tolist()
+    [1.5, 4.0]
+    """
+
+    knots: Ints
+    signs: Floats
+    objective: float
+    grid: Floats
+    lam: float
+    degree: int
+    _values: Floats
+    _x: Floats
+
+    @property
+    def fitted(self) -> Floats:
+        return self._values if np.array_equal(self._x, self.grid) else self.predict(self._x)
+
+    def predict(self, x: ArrayLike) -> Floats:
+        """The fit at any x; beyond the data it continues the end pieces."""
+        points = np.asarray(x, dtype=float)
+        require(np.isfinite(points), points, "finite numbers")
+        matrix = interpolation(self.grid, points.ravel(), self.degree)
+        return (matrix @ self._values).reshape(points.shape)
+
+    def __repr__(self) -> str:
+        knots = counted(len(self.knots), "knot")
+        return f"Trend of degree {self.degree} at lam = {self.lam:.4g}, with {knots}"
+
+
+def check_degree(degree: Any) -> int:
+    if check_count("degree", degree, least=0) > 3:
+        raise ValueError(f"`degree` must be 0, 1, 2 or 3, not {degree}.")
+    return int(degree)
+
+
+def merge_ties(x: Floats, y: Floats, w: Floats) -> tuple[Floats, Floats, Floats]:
+    """Distinct sorted x, with the weighted mean of y and the total weight at each."""
+    grid, group = np.unique(x, return_inverse=True)
+    total = np.bincount(group, w).astype(float)
+    return grid, np.bincount(group, w * y) / total, total
+
+
+class Filter:
+    """One problem, put in standard units. Each solution starts from the one before."""
+
+    def __init__(self, x: Any, y: Any, degree: int, weights: Any) -> None:
+        self.degree = check_degree(degree)
+        weights = np.ones(np.shape(x)) if weights is None else weights
+        try:
+            self._x, y, w = (np.array(a, dtype=float) for a in (x, y, weights))
+        except (TypeError, ValueError):
+            raise ValueError("`x`, `y` and `weights` must be numeric.") from None
+        if not (self._x.ndim == 1 and self._x.shape == y.shape == w.shape):
+            raise ValueError("`x`, `y` and `weights` must be vectors of one length.")
+        require(np.isfinite(self._x), self._x, "finite numbers")
+        require((w >= 0) & (w < np.inf), w, "finite numbers that are not negative", "weights")
+        require(np.isfinite(y) | (w == 0), y, "finite numbers wherever the weight is not 0", "y")
+        x, y, w = self._x[w > 0], y[w > 0], w[w > 0]
+        self.grid, self.mean, self.weight = merge_ties(x, y, w)
+        n = len(self.grid)
+        if n < degree + 2:
+            raise ValueError(f"Degree {degree} needs {degree + 2} distinct x with weight, not {n}.")
+        self._within = w @ (y - self.mean[np.searchsorted(self.grid, x)]) ** 2 / 2
+
+        spacing, typical = np.ptp(self.grid) / (n - 1), self.weight.mean()
+        self._order, self._h = (0,) * (degree + 1), spacings(self.grid, degree) / spacing
+        self._w, self._signs = self.weight / typical, np.zeros(n - degree - 1)
+        self._work, self._out = np.empty((n, degree + 3)), np.zeros((3, n))
+        self._polynomial = self.mean.mean() + self._without_knots(self.mean - self.mean.mean())
+        residual = self.mean - self._polynomial
+        self._scale = float(np.abs(residual).max())
+        if self._scale <= 1e-13 * np.abs(self.mean).max():  # a polynomial, up to rounding
+            residual, self._scale = np.zeros(n), 1.0
+        self._y = residual / self._scale
+        self._lam_unit = self._scale * typical * spacing**degree
+        self._loss_unit = self._scale**2 * typical
+        self._without_knots(self._y)
+        self.lam_max = float(np.abs(self._out[2]).max() * self._lam_unit)
+        self._warm = n <= 1000
+
+    def _without_knots(self, y: Floats) -> Floats:
+        none = np.zeros(len(self._signs))
+        sweep(self._order, self._h, self._w, y, none, none, self._work, self._out)
+        return self._out[0].copy()
+
+    def solve(self, lam: float) -> TrendFit:
+        penalty = check_positive("lam", lam) / self._lam_unit
+        problem = (
+            self._order,
+            self._h,
+            self._w,
+            self._y,
+            penalty,
+            self._signs,
+            self._work,
+            self._out,
+        )
+        if not ((self._warm or lam >= self.lam_max) and active_set(*problem, _WARM_SWEEPS)):
+            interior_point(*problem)
+            if not active_set(*problem, max(300, 20_000_000 // len(self._y))):
+                raise ValueError(
+                    f"The trend at lam = {lam:.4g} could not be certified: rounding decides where "
+                    "its knots lie. Use a lower `degree`, or average neighbouring points."
+                )
+        self._warm = True
+        knots = np.flatnonzero(self._signs)
+        value = objective(self._w, self._y, self._out, penalty) * self._loss_unit + self._within
+        values = self._polynomial + self._scale * self._out[0]
+        return TrendFit(
+            knots,
+            self._signs[knots],
+            float(value),
+            self.grid,
+            float(lam),
+            self.degree,
+            values,
+            self._x,
+        )
+
+
+def fit(
+    x: ArrayLike, y: ArrayLike, lam: float, *, degree: int = 1, weights: ArrayLike | None = None
+) -> TrendFit:
+    """Fit a piecewise polynomial whose knots the data choose.
+
+    It minimises ``0.5 * sum(w * (y - b)**2) + lam * sum(abs(D @ b))``, where D takes differences
+    of order ``degree + 1``, on the scale of R's genlasso and glmgen. Time is linear in n.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Positions, which may be uneven, unsorted or tied, and values.
+    lam : float
+        The penalty.
+    degree : {0, 1, 2, 3}
+        The degree of the pieces.
+    weights : array_like, optional
+        Inverse variances. A point of weight 0 is masked: it is predicted and not fitted.
+
+    Returns
+    -------
+    TrendFit
+
+    Examples
+    --------
+    >>> import selinf
+    >>> step = selinf.trend.fit([1, 2, 3, 4], [0, 0, 5, 5], 1, degree=0)
+    >>> step.fitted.round(9).tolist(), step.knots.tolist()
+    ([0.5, 0.5, 4.5, 4.5], [1])
+    """
+    return Filter(x, y, degree, weights).solve(lam)
+
+
+def path(
+    x: ArrayLike,
+    y: ArrayLike,
+    lams: ArrayLike,
+    *,
+    degree: int = 1,
+    weights: ArrayLike | None = None,
+) -> list[TrendFit]:
+    """Fit several penalties, each from the solution at the next larger one.
+
+    Parameters
+    ----------
+    x, y, degree, weights
+        As in `fit`.
+    lams : array_like
+        The penalties, in any order.
+
+    Returns
+    -------
+    list of TrendFit
+        In the order of `lams`.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> fits = selinf.trend.path([1, 2, 3, 4], [0, 1, 5, 5], [100, 2, 0.1], degree=0)
+    >>> [len(fit.knots) for fit in fits]
+    [0, 1, 2]
+    """
+    if np.ndim(lams) != 1:
+        raise ValueError("`lams` must be a sequence of penalties.")
+    wanted = [check_positive("lams", lam) for lam in np.asarray(lams).tolist()]
+    problem = Filter(x, y, degree, weights)
+    fits = {
+        lam: problem.solve(lam) for lam in with_progress(sorted(set(wanted))[::-1], "Penalties")
+    }
+    return [fits[lam] for lam in wanted]

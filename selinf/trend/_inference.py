@@ -1,0 +1,249 @@
+"""The front door: choose knots on one part of the data, and draw bands from the other."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Floats, Mask
+from selinf._core.checks import (
+    Seed,
+    check_choice,
+    check_count,
+    check_flag,
+    check_fraction,
+    check_positive,
+    counted,
+    private_stream,
+    require,
+    resolve_seed,
+)
+from selinf._core.columns import is_categorical
+from selinf._core.families import get_family
+from selinf._core.inputs import Inputs, as_table, as_vector, read_inputs
+from selinf._core.notes import NO_GUARANTEE, equal_variances
+from selinf._core.subspaces import LEAST_DF
+from selinf.fission import split
+from selinf.trend._bands import Bands, Multiplier, Projection, determines
+from selinf.trend._filtering import Filter, check_degree
+from selinf.trend._grid import b_splines, interpolation
+from selinf.trend._noise import difference_sigma
+from selinf.trend._result import TrendResult
+from selinf.trend._tuning import tune
+
+_RULES = {"sure": "SURE", "cv": "cross-validation", "1se": "the one-standard-error rule"}
+
+
+class _Part(NamedTuple):
+    y: Floats
+    rows: Mask
+    information: float = 1.0  # in each of its rows, as a share of the response's
+
+
+def trend_inference(
+    x: Any,
+    y: Any,
+    *,
+    sigma: Any = None,
+    degree: int = 1,
+    lam: str | float = "sure",
+    share: float = 0.5,
+    folds: int = 5,
+    weighted: bool = True,
+    bound: str = "hunter",
+    method: str = "fission",
+    missing: str = "raise",
+    level: float = 0.95,
+    rng: Seed = None,
+) -> TrendResult:
+    """Fit a piecewise polynomial with knots that the data choose, and give valid bands for it.
+
+    The data are split in two. A trend filter of one part chooses the knots, and least squares
+    on the other gives the estimate and its bands.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Positions, which may be uneven, unsorted or tied, and Gaussian observations.
+    sigma : float or array_like, optional
+        The noise's standard deviation, or one for each point. An infinite one masks its point,
+        which is then interpolated. By default one level is estimated from differences.
+    degree : {0, 1, 2, 3}
+        The degree of the pieces.
+    lam : {"sure", "cv", "1se"} or float
+        The rule that chooses the penalty, or the penalty itself, for weights ``share / sigma**2``.
+    share : float
+        The share of the information spent on choosing the knots.
+    folds : int
+        The number of interleaved folds for "cv" and "1se".
+    weighted : bool
+        Weight the final fit by inverse variances. False is the paper's ordinary least squares.
+    bound : {"hunter", "tube"}
+        The uniform band's bound: Hunter and Worsley's, or the paper's slightly wider tube
+        formula. With `sigma` estimated, the tube formula's t form is used.
+    method : {"fission", "splitting", "reuse"}
+        For comparison: choose the knots on an evenly spread `share` of the points, or
+        (invalidly) on the whole response.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their points and say so in the notes.
+    level : float
+        The confidence level of both bands.
+    rng : int or Generator, optional
+        Draws the split. Without it a seed is drawn, and kept as ``result.seed``.
+
+    Returns
+    -------
+    TrendResult
+
+    References
+    ----------
+    Leiner, Duan, Wasserman and Ramdas. Data fission: splitting a single data point (2023).
+
+    Examples
+    --------
+    >>> import selinf
+    >>> x, y, *_ = selinf.simulation.trend_sample(rng=1)
+    >>> table = selinf.trend_inference(x, y, sigma=0.1, rng=1).table
+    >>> bool((table["band_low"] < table["conf_low"]).all())
+    True
+    """
+    level, share = check_fraction("level", level), check_fraction("share", share)
+    seed = resolve_seed(rng)
+    degree, known = check_degree(degree), sigma is not None
+    lam = (
+        check_choice("lam", lam, list(_RULES))
+        if isinstance(lam, str)
+        else check_positive("lam", lam)
+    )
+    check_count("folds", folds, least=2)
+    check_flag("weighted", weighted)
+    check_choice("bound", bound, ["hunter", "tube"])
+    check_choice("method", method, ["fission", "splitting", "reuse"])
+
+    inputs = _read(x, y, sigma, missing)
+    position = inputs.features.iloc[:, 0]
+    order = np.argsort(position.to_numpy(), kind="stable")
+    at = position.to_numpy()[order]
+    values = get_family("gaussian").response(inputs.response)[0][order]
+    if "sigma" in inputs.per_row:
+        sigma = inputs.per_row["sigma"].to_numpy(dtype=float)
+        require(sigma > 0, sigma, "positive numbers, or infinity for a masked point", "sigma")
+    else:
+        sigma = check_positive("sigma", sigma) if known else difference_sigma(at, values, degree)
+    spread = np.broadcast_to(sigma, len(at))[order]
+    seen = np.isfinite(spread)
+    spread = np.where(seen, spread, 1)
+
+    whole = _Part(values, seen)
+    f, g = _divide(whole, spread, method, share, seed)
+    problem = Filter(at, f.y, degree, f.rows * f.information / spread**2)
+    fit, curve, doubts = (
+        tune(problem, lam, folds) if isinstance(lam, str) else (problem.solve(lam), None, [])
+    )
+    basis = interpolation(fit.grid, at, degree) @ b_splines(fit.grid, fit.knots, degree)
+    back = np.argsort(order)
+
+    def project(part: _Part) -> tuple[Projection, Multiplier]:
+        df = None if known else int(part.rows.sum()) - basis.shape[1]
+        if df is not None and df < LEAST_DF:
+            raise ValueError(
+                f"{len(fit.knots)} knots leave too few residuals; give `sigma`, or raise `lam`."
+            )
+        weights = part.rows / (spread**2 if weighted else 1.0)
+        if method == "splitting" and not determines(basis, weights, degree):
+            raise ValueError(
+                "The held-back points are too few to fit some of the pieces; raise `lam`, lower "
+                '`share`, or use method="fission".'
+            )
+        projection = Projection(basis, weights, spread**2, degree)
+        return projection, Multiplier(projection.lengths, bound, df)
+
+    def estimate(part: _Part, projection: Projection, multiplier: Multiplier) -> Bands:
+        fitted, factor = projection(part.y), 1 / part.information
+        if multiplier.df:
+            factor = part.rows @ ((part.y - fitted) / spread) ** 2 / multiplier.df
+        return Bands(index, fitted[back], projection.std_error[back] * np.sqrt(factor), multiplier)
+
+    index, held_back = pd.Index(position), project(g)
+    naive = estimate(whole, *(project(whole) if method == "splitting" else held_back))
+    how = f"lam = {fit.lam:.4g}" + (f", chosen by {_RULES[lam]}" if isinstance(lam, str) else "")
+    return TrendResult(
+        title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
+        naive=naive.table(level),
+        selected=fit.grid[fit.knots + (degree + 1) // 2].tolist(),
+        notes=[
+            *_notes(how, share, sigma, known, method, int((~seen).sum())),
+            *inputs.notes,
+            *doubts,
+        ],
+        level=level,
+        seed=seed,
+        basis=basis[back],
+        fit=fit,
+        lam=fit.lam,
+        tuning=curve,
+        sigma=sigma,
+        _observations=len(at),
+        _bands=estimate(g, *held_back),
+        _projection=held_back[0],
+        _order=order,
+        observed=inputs.response.where(seen[back]).set_axis(index),
+    )
+
+
+def _divide(
+    whole: _Part, spread: Floats, method: str, share: float, seed: int
+) -> tuple[_Part, _Part]:
+    """The part that chooses the knots, and the part that gives the bands."""
+    if method == "fission":
+        parts = split(whole.y, "gaussian", sigma=spread, share=share, rng=seed)
+        return _Part(parts.f, whole.rows, share), _Part(parts.g, whole.rows, 1 - share)
+    if method == "reuse":
+        return whole, whole
+    # Points drawn at random would leave stretches that only one part sees.
+    quota = private_stream(seed).random() + share * np.append(0, np.cumsum(whole.rows))
+    chooses = np.diff(np.floor(quota)) > 0
+    return _Part(whole.y, chooses), _Part(whole.y, whole.rows & ~chooses)
+
+
+def _read(x: Any, y: Any, sigma: Any, missing: str) -> Inputs:
+    if isinstance(x, str) or np.ndim(x) == 0 or np.size(x) != len(x):
+        raise ValueError("`x` must be one vector of positions.")
+    indexed = isinstance(x, pd.Series | pd.DataFrame)
+    table = as_table(
+        x
+        if indexed and getattr(x, "name", "") is not None
+        else {"x": pd.Series(x) if indexed else np.ravel(x)}
+    )
+    if np.ndim(sigma):
+        # A masked point's value is never used, so it may be anything.
+        sigma, y = as_vector(sigma, "sigma", table, indexed), as_vector(y, "y", table, indexed)
+        y = y.mask((sigma == np.inf).fillna(False), 0)
+    inputs = read_inputs(
+        table, y, missing=missing, per_row={"sigma": sigma if np.ndim(sigma) else None}
+    )
+    if is_categorical(inputs.features.iloc[:, 0]):
+        raise ValueError(f"`{table.columns[0]}` holds labels, but positions must be numbers.")
+    return inputs
+
+
+def _notes(how: str, share: float, sigma: Any, known: bool, method: str, masked: int) -> list[str]:
+    notes = [
+        "Target: the true trend's projection on the chosen knots, not the trend itself. Detail "
+        "that the knots missed is outside the promise.",
+        f"Conditioned on f, which holds {share:.0%} of the information, with {how}.",
+        "Sigma was given. The guarantee is exact for independent Gaussian noise, and the uniform "
+        "band is a little conservative.",
+    ]
+    if not known:
+        notes[2] = (
+            f"Sigma, {sigma:.4g}, was estimated from differences for the split, and the bands use "
+            "the residuals of g. The guarantee is asymptotic, for equal variances."
+        )
+    if method == "splitting":
+        notes[1] = f"Conditioned on the {share:.0%} of the points that chose the knots, with {how}."
+    if not np.ndim(sigma):
+        notes.append(equal_variances("give each point's `sigma`"))
+    if method == "reuse":
+        notes[1:] = [f"The knots were chosen with {how}.", NO_GUARANTEE]
+    return notes + [f"{counted(masked, 'masked point')} had no weight."] * (masked > 0)
