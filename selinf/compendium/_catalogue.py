@@ -28,7 +28,6 @@ _FULL_SCALE = {
     "trend": 500,
 }
 _FULL_GRIDS: dict[str, dict[str, Any]] = {
-    "fission_regression": {"points": 5},
     "fission_testing": {"points": 9},
     "trend": {"chances": [0.01, 0.055, 0.1, 0.145, 0.19], "sigmas": [0.05, 0.1, 0.15, 0.2]},
 }

@@ -29,7 +29,8 @@ def standard_errors(X: Floats, fit: GLMFit, covariance: str, noise: Covariance) 
     if covariance == "hc0":
         return Errors(np.sqrt(contrasts**2 @ squares), None, int(lone.sum()))
     a = contrasts**2 / np.where(lone, np.inf, 1 - leverage)
-    spread = a**2 @ (1 - 2 * leverage) + np.array([np.sum(((Q.T * row) @ Q) ** 2) for row in a])
+    scaled = (Q.T * row for row in np.sqrt(a))
+    spread = a**2 @ (1 - 2 * leverage) + np.array([np.sum((B @ B.T) ** 2) for B in scaled])
     with np.errstate(divide="ignore", invalid="ignore"):
         df = np.fmax((a @ (1 - leverage)) ** 2 / spread, 1)
     return Errors(np.sqrt(a @ squares), df, int(lone.sum()))

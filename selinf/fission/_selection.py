@@ -1,7 +1,8 @@
 """The default selection: a cross-validated lasso GLM with the one-standard-error rule.
 
 It is compiled here because the simulations run it tens of thousands of times; docs/fission.md
-compares the packages. Its accuracy cannot affect validity, since it sees only f.
+compares the packages. Its accuracy cannot affect validity, since it sees only f, so the sweeps
+run in single precision.
 """
 
 import math
@@ -20,25 +21,26 @@ def _sweep(
     columns: Floats, w: Floats, r: Floats, coef: Floats, curvature: Floats, lam: float, every: bool
 ) -> float:
     """One pass of coordinate descent; row 0 of `columns` is the intercept's."""
-    largest = 0.0
+    largest, real = 0.0, r.dtype.type
     for j in range(len(coef)):
         if not (every or coef[j] or j == 0):
             continue
-        x, slope, penalty = columns[j], 0.0, lam if j else 0.0
+        x, slope, penalty = columns[j], real(0), lam if j else 0.0
         for i in range(len(r)):
             slope += x[i] * r[i]
         if coef[j] == 0 and abs(slope) <= penalty:
             continue
         if curvature[j] == 0:
-            total = 0.0
+            total = real(0)
             for i in range(len(r)):
                 total += w[i] * x[i] * x[i]
             curvature[j] = total
         pull = slope + curvature[j] * coef[j]
         change = math.copysign(max(abs(pull) - penalty, 0.0), pull) / curvature[j] - coef[j]
         coef[j] += change
+        step = real(change)
         for i in range(len(r)):
-            r[i] -= change * w[i] * x[i]
+            r[i] -= step * w[i] * x[i]
         largest = max(largest, curvature[j] * change * change)
     return largest
 
@@ -55,7 +57,7 @@ def lasso_step(
     e: Floats,
 ) -> None:
     """Move `coef` and its predictor `e` to the solution at `lam`, on the rows marked in `train`."""
-    w, r = train.copy(), np.empty(len(y))
+    w, r = train.astype(columns.dtype), np.empty(len(y), columns.dtype)
     for _ in range(100):
         for i in range(len(y)):
             mean = e[i]
@@ -69,14 +71,15 @@ def lasso_step(
         for _ in range(0 if done else 1000):
             if _sweep(columns, w, r, coef, curvature, lam, False) < tolerance:
                 break
-        move = np.zeros(len(y))
+        move = np.zeros_like(r)
         for j in np.flatnonzero(coef != before):
-            x, change = columns[j], coef[j] - before[j]
+            x, change = columns[j], r.dtype.type(coef[j] - before[j])
             for i in range(len(y)):
                 move[i] += change * x[i]
         reach = np.abs(move * train).max()
         if code and reach > 2:  # the quadratic model is not to be trusted so far
-            coef[:], move = before + 2 / reach * (coef - before), 2 / reach * move
+            coef[:] = before + 2 / reach * (coef - before)
+            move *= 2 / reach
         e += move
         if done:
             return
@@ -99,15 +102,15 @@ def cross_validated_lasso(
     if np.ptp(y) == 0:
         return np.array([], dtype=np.int64)
     if family.name == "gaussian":
-        y = y - y.mean()
+        y = (y - y.mean()) / np.ptp(y)  # into the range of single precision
     labels = rng.permutation(n) % folds
     trains = (labels != np.arange(-1, folds)[:, None]).astype(float)
-    columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]))
+    columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]), dtype=np.float32)
     coef = np.zeros((folds + 1, len(columns)))
     coef[:, 0] = family.start(y, offset)
     e = coef[:, :1] + offset
     null_loss = _losses(family, e[0], y).sum()
-    top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-9)
+    top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-4)
     errors, spreads, supports = [], [], []
     for lam in top * 0.88 ** np.arange(55 if n > X.shape[1] else 37):
         for run, train in enumerate(trains):
