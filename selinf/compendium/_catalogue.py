@@ -27,10 +27,8 @@ _FULL_SCALE = {
     "fission_testing": 250,
     "trend": 500,
 }
-_FULL_GRIDS: dict[str, dict[str, Any]] = {
-    "fission_testing": {"points": 9},
-    "trend": {"chances": [0.01, 0.055, 0.1, 0.145, 0.19], "sigmas": [0.05, 0.1, 0.15, 0.2]},
-}
+# The other grids stay thinner than the papers', which would add about an hour.
+_FULL_GRIDS = {"fission_testing": {"points": 9}}
 
 
 @dataclass(frozen=True)
