@@ -11,7 +11,7 @@ reproduce: $(READY)
 
 # A notebook's cells share a kernel, so nbval keeps each file on one worker.
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
 
 lint: $(READY)

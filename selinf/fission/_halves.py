@@ -163,7 +163,9 @@ class Halves:
             design, names = self._design, chosen_names(terms, self._design.names)
         columns = [design.names.index(name) for name in names]
         estimate, errors = self._slopes(self._g, design, columns, covariance)
-        reused, reused_errors = self._slopes(self._whole, design, columns, covariance)
+        reused, reused_errors = estimate, errors
+        if self._g is not self._whole:
+            reused, reused_errors = self._slopes(self._whole, design, columns, covariance)
         title = {"fission": "Data fission", "splitting": "Data splitting", "reuse": "Naive reuse"}
         return FissionResult(
             title=f"{title[self._method]}, {family.name} family: "

@@ -14,6 +14,7 @@ from selinf._core.compiled import SUMS, compiled
 from selinf._core.families import Family
 
 _CODES = {"gaussian": 0, "logistic": 1, "poisson": 2}
+_RATIO = 0.88  # of each penalty to the one before
 
 
 @compiled(fastmath=SUMS)
@@ -112,18 +113,15 @@ def cross_validated_lasso(
     null_loss = _losses(family, e[0], y).sum()
     top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-4)
     errors, spreads, supports = [], [], []
-    for lam in top * 0.88 ** np.arange(55 if n > X.shape[1] else 37):
+    code, shares, tolerance = _CODES[family.name], trains.mean(axis=1), 1e-6 * null_loss
+    last_coef, last_e = coef, e
+    for step, lam in enumerate(top * _RATIO ** np.arange(55 if n > X.shape[1] else 37)):
+        # The path is nearly linear in lam, so its last step predicts the next.
+        ahead = _RATIO * (step > 1)
+        last_coef, coef = coef, coef + ahead * (coef - last_coef)
+        last_e, e = e, e + ahead * (e - last_e)
         for run, train in enumerate(trains):
-            lasso_step(
-                columns,
-                y,
-                train,
-                _CODES[family.name],
-                lam * train.mean(),
-                1e-6 * null_loss,
-                coef[run],
-                e[run],
-            )
+            lasso_step(columns, y, train, code, lam * shares[run], tolerance, coef[run], e[run])
         losses = _losses(family, e[labels + 1, np.arange(n)], y)
         by_fold = np.bincount(labels, losses) / np.bincount(labels)
         errors.append(losses.mean())
