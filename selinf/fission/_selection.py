@@ -1,8 +1,7 @@
 """The default selection: a cross-validated lasso GLM with the one-standard-error rule.
 
 It is compiled here because the simulations run it tens of thousands of times; docs/fission.md
-compares the packages. Its accuracy cannot affect validity, since it sees only f, so the sweeps
-run in single precision.
+compares the packages. Its accuracy cannot affect validity, since it sees only f.
 """
 
 import math
@@ -22,26 +21,25 @@ def _sweep(
     columns: Floats, w: Floats, r: Floats, coef: Floats, curvature: Floats, lam: float, every: bool
 ) -> float:
     """One pass of coordinate descent; row 0 of `columns` is the intercept's."""
-    largest, real = 0.0, r.dtype.type
+    largest = 0.0
     for j in range(len(coef)):
         if not (every or coef[j] or j == 0):
             continue
-        x, slope, penalty = columns[j], real(0), lam if j else 0.0
+        x, slope, penalty = columns[j], 0.0, lam if j else 0.0
         for i in range(len(r)):
             slope += x[i] * r[i]
         if coef[j] == 0 and abs(slope) <= penalty:
             continue
         if curvature[j] == 0:
-            total = real(0)
+            total = 0.0
             for i in range(len(r)):
                 total += w[i] * x[i] * x[i]
             curvature[j] = total
         pull = slope + curvature[j] * coef[j]
         change = math.copysign(max(abs(pull) - penalty, 0.0), pull) / curvature[j] - coef[j]
         coef[j] += change
-        step = real(change)
         for i in range(len(r)):
-            r[i] -= step * w[i] * x[i]
+            r[i] -= change * w[i] * x[i]
         largest = max(largest, curvature[j] * change * change)
     return largest
 
@@ -58,7 +56,7 @@ def lasso_step(
     e: Floats,
 ) -> None:
     """Move `coef` and its predictor `e` to the solution at `lam`, on the rows marked in `train`."""
-    w, r = train.astype(columns.dtype), np.empty(len(y), columns.dtype)
+    w, r = train.copy(), np.empty(len(y))
     for _ in range(100):
         for i in range(len(y)):
             mean = e[i]
@@ -72,15 +70,14 @@ def lasso_step(
         for _ in range(0 if done else 1000):
             if _sweep(columns, w, r, coef, curvature, lam, False) < tolerance:
                 break
-        move = np.zeros_like(r)
+        move = np.zeros(len(y))
         for j in np.flatnonzero(coef != before):
-            x, change = columns[j], r.dtype.type(coef[j] - before[j])
+            x, change = columns[j], coef[j] - before[j]
             for i in range(len(y)):
                 move[i] += change * x[i]
         reach = np.abs(move * train).max()
         if code and reach > 2:  # the quadratic model is not to be trusted so far
-            coef[:] = before + 2 / reach * (coef - before)
-            move *= 2 / reach
+            coef[:], move = before + 2 / reach * (coef - before), 2 / reach * move
         e += move
         if done:
             return
@@ -103,15 +100,15 @@ def cross_validated_lasso(
     if np.ptp(y) == 0:
         return np.array([], dtype=np.int64)
     if family.name == "gaussian":
-        y = (y - y.mean()) / np.ptp(y)  # into the range of single precision
+        y = y - y.mean()
     labels = rng.permutation(n) % folds
     trains = (labels != np.arange(-1, folds)[:, None]).astype(float)
-    columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]), dtype=np.float32)
+    columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]))
     coef = np.zeros((folds + 1, len(columns)))
     coef[:, 0] = family.start(y, offset)
     e = coef[:, :1] + offset
     null_loss = _losses(family, e[0], y).sum()
-    top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-4)
+    top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-9)
     errors, spreads, supports = [], [], []
     code, shares, tolerance = _CODES[family.name], trains.mean(axis=1), 1e-6 * null_loss
     last_coef, last_e = coef, e
