@@ -160,7 +160,8 @@ def test_sizes_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
 @pytest.mark.slow
 def test_a_long_study_shows_progress_on_a_terminal_and_stops_on_ctrl_c():
     code = """
-        import selinf
+        import signal, selinf
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # ignored in a background job
         X, y, *_ = selinf.simulation.glm_sample("gaussian", n=30, p=8, rng=1)
         trial = lambda rng: selinf.boosting_inference(X, y, mstop=60, sigma=1).table
         selinf.simulation.replicate(trial, 10**6)

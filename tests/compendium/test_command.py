@@ -74,6 +74,8 @@ def test_ctrl_c_stops_the_kernels_and_keeps_what_was_finished(tmp_path):
     code = (
         "import pathlib, sys; from selinf.compendium import _catalogue as c, _cli\n"
         "c.shipped, c._PAPER_FILES = lambda name: pathlib.Path('shelf'), {}\n"
+        # A test run started in the background inherits an ignored Ctrl-C.
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "sys.exit(_cli.main(['reproduce', '--out', 'out']))"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
