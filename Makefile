@@ -9,10 +9,12 @@ READY := .venv/.ready
 reproduce: $(READY)
 	$(BIN)/selinf reproduce $(NAMES) $(if $(FULL),--full) --out $(OUT)
 
-# A notebook's cells share a kernel, so nbval keeps each file on one worker.
+# A notebook's cells share a kernel, so nbval keeps each file on one worker. The two workers fill
+# two cores, so they start no threads, and the notebooks no processes, of their own.
+test: export OMP_NUM_THREADS = 1
 test: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
-	$(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
+	$(BIN)/pytest -q -n 2 --dist worksteal
+	JOBLIB_MULTIPROCESSING=0 $(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -49,4 +51,5 @@ $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -r requirements.txt
 	$(BIN)/pip install -q --no-deps -e .
+	$(BIN)/python -m compileall -q selinf
 	touch $@

@@ -80,8 +80,8 @@ def _refuse_numbers_as_text(text: pd.Series, name: str) -> None:
 def level_counts(table: pd.DataFrame) -> dict[str, int]:
     """The number of levels of each categorical column."""
     return {
-        name: len(dtype.categories)
-        for name, dtype in table.dtypes.items()
+        table.columns[j]: len(dtype.categories)
+        for j, dtype in enumerate(table.dtypes.to_numpy())
         if isinstance(dtype, pd.CategoricalDtype)
     }
 
@@ -99,7 +99,8 @@ def check_features(table: pd.DataFrame) -> None:
     values = numbers.to_numpy(dtype=float)
     low, high = values.min(axis=0), values.max(axis=0)
     flat = high - low <= 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
-    for name in [*numbers.columns[flat], *(name for name in counts if counts[name] == 1)]:
+    constant = [numbers.columns[j] for j in np.flatnonzero(flat)]
+    for name in [*constant, *(name for name in counts if counts[name] == 1)]:
         raise ValueError(
             f"`{name}` is constant; leave it out, since an intercept is always fitted."
         )

@@ -7,6 +7,7 @@ from scipy.special import betaln, digamma, expit, logit
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import check_choice, counted, listing
 from selinf._core.columns import is_categorical
+from selinf._core.compiled import compiled
 from selinf._core.inputs import Inputs
 
 
@@ -69,7 +70,7 @@ class Family:
         """A first value of the intercept."""
         return float(np.mean(y - offset))
 
-    def precision(self, e: Floats, y: Floats) -> float:
+    def precision(self, e: Floats, y: Floats, near: float | None = None) -> float:
         """The precision that maximises the likelihood, where the weights depend on it."""
         return 1.0
 
@@ -143,12 +144,20 @@ class Poisson(Family):
         return mean, y - mean
 
 
-def _trigamma(x: Floats | float) -> Floats:
+@compiled(error_model="numpy")
+def _trigamma(values: Floats) -> Floats:
     """Within 1e-13 of scipy's `polygamma(1, x)`, which would take most of a beta fit's time."""
-    inverse = 1 / (np.asarray(x) + 10)
-    series = np.polyval([-691 / 2730, 5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6], inverse**2)
-    tail = inverse * (1 + inverse * (0.5 + inverse * series))
-    return tail + np.sum(1 / np.add.outer(np.arange(10), x) ** 2, axis=0)
+    result = np.empty(len(values))
+    for i in range(len(values)):
+        x, series = values[i], 0.0
+        inverse = 1 / (x + 10)
+        for bernoulli in (-691 / 2730, 5 / 66, -1 / 30, 1 / 42, -1 / 30, 1 / 6):
+            series = series * inverse**2 + bernoulli
+        result[i] = inverse * (1 + inverse * (0.5 + inverse * series))
+    for k in range(9, -1, -1):
+        for i in range(len(values)):
+            result[i] += 1 / (values[i] + k) ** 2
+    return result
 
 
 class Beta(Family):
@@ -170,9 +179,10 @@ class Beta(Family):
     def start(self, y: Floats, offset: Floats) -> float:
         return float(logit(y.mean()) - offset.mean())
 
-    def precision(self, e: Floats, y: Floats) -> float:
+    def precision(self, e: Floats, y: Floats, near: float | None = None) -> float:
         m, rest = expit(e), expit(-e)
-        phi = float(np.clip(np.mean(m * rest) / (np.mean((y - m) ** 2) + 1e-300), 0.1, 1e12))
+        moments = float(np.clip(m @ rest / ((y - m) @ (y - m) + 1e-300), 0.1, 1e12))
+        phi = near if near and 0.5 < near / moments < 2 else moments
         for _ in range(100):
             # The score is nearly linear in 1/phi, so Newton's steps are taken there.
             score, information = self.precision_score(e, y, phi), self.precision_information(e, phi)
@@ -192,7 +202,8 @@ class Beta(Family):
 
     def precision_information(self, e: Floats, phi: float) -> Floats:
         m, rest = expit(e), expit(-e)
-        return m**2 * _trigamma(m * phi) + rest**2 * _trigamma(rest * phi) - _trigamma(phi)
+        whole = _trigamma(np.full(1, phi, dtype=float))
+        return m**2 * _trigamma(m * phi) + rest**2 * _trigamma(rest * phi) - whole
 
     def coupling(self, e: Floats, phi: float) -> Floats:
         """The covariance of each row's score residual with its score for the precision."""

@@ -51,10 +51,11 @@ class GLMFit:
         family: Family,
         offset: Floats,
         precision: float | None = None,
+        near: float | None = None,
     ) -> "GLMFit":
-        """The model at these coefficients, with the best precision unless one is given."""
+        """The model at these coefficients. Unless given, the precision is sought from `near`."""
         predictor = coef[0] + X @ coef[1:] + offset
-        precision = precision or family.precision(predictor, y)
+        precision = precision or family.precision(predictor, y, near)
         weight, residual = family.scoring(predictor, y, precision)
         return cls(coef, predictor, precision, np.maximum(weight, _LEAST_WEIGHT), residual)
 
@@ -114,7 +115,9 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
         converged = gain < 1e-18 or move < 1e-11 * np.abs(fit.predictor).max()
         for length in 0.5 ** np.arange(40):
             with np.errstate(all="ignore"):
-                trial = GLMFit.at(fit.coef + length * step, X, y, family, offset)
+                trial = GLMFit.at(
+                    fit.coef + length * step, X, y, family, offset, near=fit.precision
+                )
                 trial_loss = family.loss(trial.predictor, y, trial.precision)
                 overshot = trial.residual @ travel < -0.5 * (step @ score)
             # Near the optimum rounding hides the fall in the loss, so the slope decides.

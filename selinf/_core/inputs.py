@@ -11,6 +11,7 @@ from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import check_choice, counted, listing, suggestion
 from selinf._core.columns import check_features, is_categorical, typed
 from selinf._core.formula import ModelFormula
+from selinf._core.tables import header
 
 
 @dataclass(frozen=True)
@@ -96,16 +97,14 @@ def as_table(source: Any) -> pd.DataFrame:
                 f"`X` must be a table or a matrix, but it has {np.ndim(array)} dimensions."
             )
         table = pd.DataFrame(array, copy=False)
-    if table.columns.equals(pd.RangeIndex(table.shape[1])):
-        names = pd.Index([f"x{j + 1}" for j in range(table.shape[1])])
-    else:
-        names = pd.Index([str(name) for name in table.columns])
-    if names.has_duplicates:
-        raise ValueError(
-            f"Duplicate column names: {listing(names[names.duplicated()].unique())}; "
-            "rename or drop the repeats."
-        )
-    return table.set_axis(names, axis=1)
+    labels = table.columns.tolist()
+    numbered = all(type(name) is int and name == j for j, name in enumerate(labels))
+    names = [f"x{j + 1}" if numbered else str(name) for j, name in enumerate(labels)]
+    table.columns = header(names)
+    if len(set(names)) < len(names):
+        repeats = table.columns[table.columns.duplicated()].unique()
+        raise ValueError(f"Duplicate column names: {listing(repeats)}; rename or drop the repeats.")
+    return table
 
 
 def as_vector(value: Any, argument: str, table: pd.DataFrame, indexed: bool) -> pd.Series:
@@ -128,14 +127,15 @@ def as_vector(value: Any, argument: str, table: pd.DataFrame, indexed: bool) -> 
             f"`{argument}` and the table have different row indexes, so their rows may not match; "
             f"align them, or pass `{argument}.to_numpy()` to match by position."
         )
-    vector = pd.Series(value).set_axis(table.index)
-    return vector.rename(argument if vector.name is None else str(vector.name))
+    vector = pd.Series(value)
+    vector.index, vector.name = table.index, argument if vector.name is None else str(vector.name)
+    return vector
 
 
 def _complete_rows(
     table: pd.DataFrame, vectors: dict[str, pd.Series], missing: str
 ) -> tuple[Mask, list[str]]:
-    gaps = np.column_stack([table.isna().to_numpy(), *(v.isna() for v in vectors.values())])
+    gaps = np.column_stack([table.isna().to_numpy(), *(pd.isna(v.array) for v in vectors.values())])
     kept = gaps.sum(axis=1) == 0
     if kept.all():
         return kept, []
@@ -151,7 +151,9 @@ def _complete_rows(
 
 
 def _typed_table(table: pd.DataFrame) -> pd.DataFrame:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in table.dtypes):
+    if all(
+        isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in table.dtypes.to_numpy()
+    ):
         floats = table.astype(float)
         if np.isfinite(floats.to_numpy()).all():
             return floats

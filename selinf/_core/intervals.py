@@ -6,6 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from selinf._core.arrays import Floats
+from selinf._core.compiled import compiled
+
+
+@compiled()
+def overlap(first: Floats, second: Floats) -> Floats:
+    """The intervals that two sorted lists of disjoint intervals share."""
+    found = np.empty((len(first) + len(second), 2))
+    i = j = count = 0
+    while i < len(first) and j < len(second):
+        low, high = max(first[i, 0], second[j, 0]), min(first[i, 1], second[j, 1])
+        if low < high:
+            found[count, 0], found[count, 1] = low, high
+            count += 1
+        i, j = i + (first[i, 1] == high), j + (second[j, 1] == high)
+    return found[:count]
 
 
 class IntervalSet:
@@ -37,12 +52,14 @@ class IntervalSet:
         ends = ends.reshape(0, 2) if ends.size == 0 else ends
         if ends.ndim != 2 or ends.shape[1] != 2 or not (ends[:, 0] <= ends[:, 1]).all():
             raise ValueError("`intervals` must be pairs (low, high) with low <= high.")
-        ends = ends[ends[:, 0] < ends[:, 1]]
-        if len(ends) > 1:
+        flat = ends.ravel()
+        if not (flat[:-1] < flat[1:]).all():
+            ends = ends[ends[:, 0] < ends[:, 1]]
             ends = ends[np.argsort(ends[:, 0])]
             reach = np.maximum.accumulate(ends[:, 1])
             gap = ends[1:, 0] > reach[:-1]
-            ends = np.column_stack([ends[np.append(True, gap), 0], reach[np.append(gap, True)]])
+            lows, highs = [ends[:1, 0], ends[1:, 0][gap]], [reach[:-1][gap], reach[-1:]]
+            ends = np.column_stack([np.concatenate(lows), np.concatenate(highs)])
         ends.flags.writeable = False
         self.bounds: Floats = ends
 
@@ -65,15 +82,7 @@ class IntervalSet:
         return IntervalSet(np.vstack([self.bounds, other.bounds]))
 
     def __and__(self, other: "IntervalSet") -> "IntervalSet":
-        # Of two overlapping intervals, the overlap starts where the later one does.
-        lows = np.concatenate([self.bounds[:, 0], other.bounds[:, 0]])
-        highs = np.minimum(self._reach(lows), other._reach(lows))
-        return IntervalSet(np.column_stack([lows, highs])[lows < highs])
-
-    def _reach(self, points: Floats) -> Floats:
-        """The upper end of the last interval that starts at or before each point."""
-        started = np.searchsorted(self.bounds[:, 0], points, side="right")
-        return np.append(-np.inf, self.bounds[:, 1])[started]
+        return IntervalSet(overlap(self.bounds.copy(), other.bounds.copy()))
 
     def affine(self, scale: float, shift: float = 0.0) -> "IntervalSet":
         """The image of the set under ``t -> scale * t + shift``.

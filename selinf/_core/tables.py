@@ -1,6 +1,8 @@
 """The table that every method returns, and how it is printed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,23 @@ from selinf._core.laws import Law
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
 
 
+_index = lru_cache(maxsize=16)(pd.Index)
+
+
+def header(names: Iterable[str]) -> pd.Index:
+    """An index of column names, remembered because a simulation asks for the same ones."""
+    return _index(tuple(names)).view()
+
+
+def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
+    table = pd.DataFrame(dict(enumerate(columns.values())), index)
+    table.columns = header(columns)
+    return table
+
+
 def term_table(terms: Sequence[str], rows: ArrayLike) -> pd.DataFrame:
     values = np.asarray(rows, dtype=float).reshape(len(terms), len(COLUMNS))
-    return pd.DataFrame(values, index=pd.Index(terms, name="term", dtype=str), columns=COLUMNS)
+    return pd.DataFrame(values, pd.Index(terms, name="term", dtype=str), header(COLUMNS))
 
 
 def law_table(laws: Mapping[str, Law], level: float) -> pd.DataFrame:

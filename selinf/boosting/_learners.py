@@ -68,8 +68,9 @@ class Linear:
             if len(values.cat.categories) > 2:
                 raise ValueError(f"`{name}` has more than two levels; use a Factor learner.")
             name, values = f"{name}[{values.cat.categories[1]}]", values.cat.codes
-        basis = partial(_centred, values.mean())
-        return Block(name, self.column, basis(values.to_numpy(float)), basis=basis, is_slope=True)
+        x = values.to_numpy(float)
+        basis = partial(_centred, x.mean())
+        return Block(name, self.column, basis(x), basis=basis, is_slope=True)
 
 
 @dataclass(frozen=True)
@@ -210,6 +211,7 @@ def _of_kind(kind: str, values: pd.Series) -> list[_Learner]:
 
 def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
     """The blocks for a kind, a kind for each column, or a list of learners."""
+    by_name = dict(features.items())
     if isinstance(learners, str):
         learners = [learners] * features.shape[1]
     if not isinstance(learners, Sequence) or not learners:
@@ -219,8 +221,8 @@ def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
             raise ValueError(
                 f"`learners` has {len(learners)} kinds for {features.shape[1]} columns."
             )
-        pairs = zip(learners, features.items(), strict=True)
-        learners = [learner for kind, (_, values) in pairs for learner in _of_kind(kind, values)]
+        pairs = zip(learners, by_name.values(), strict=True)
+        learners = [learner for kind, values in pairs for learner in _of_kind(kind, values)]
     blocks: dict[str, Block] = {}
     columns = 0
     for learner in learners:
@@ -228,12 +230,12 @@ def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
             raise ValueError(
                 f"`learners` holds {learner!r}, which is not one of selinf.boosting's."
             )
-        if learner.column not in features.columns:
+        if learner.column not in by_name:
             raise ValueError(
                 f"A learner names `{learner.column}`, which is not a feature. "
                 + suggestion(learner.column, features.columns)
             )
-        block = learner._block(features[learner.column])
+        block = learner._block(by_name[learner.column])
         if block.name in blocks:
             raise ValueError(f"Duplicate learners for `{block.name}`; keep one of them.")
         blocks[block.name] = block

@@ -85,7 +85,7 @@ class Booster:
         path, criterion = winners[0], None
         if isinstance(stop, Stability):
             chosen = np.zeros((len(winners), len(self.blocks) + 1), dtype=bool)
-            np.put_along_axis(chosen, winners, True, axis=1)
+            chosen[np.arange(len(winners))[:, None], winners] = True
             frequency = chosen[1:, :-1].mean(axis=0)
             return Choice(frequency >= stop.threshold - 1e-12, path[path >= 0], frequency)
         if stop == "cv":

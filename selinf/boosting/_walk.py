@@ -31,6 +31,23 @@ def _overtaken(c0: float, c1: float, c2: float, soonest: float) -> float:
     return min(soonest, (c1 + math.sqrt(discriminant)) / (-2 * c2)) if c2 < 0 else soonest
 
 
+@compiled(inline="always")
+def _move(update: Floats, moves: Floats, low: int, high: int, old: Floats, new: Floats) -> None:
+    """new = old - moves[low:high] @ update[low:high], four rows at a time where it can."""
+    m0 = moves[low]
+    for k in range(len(new)):
+        new[k] = old[k] - m0 * update[low, k]
+    for i in range(low + 1, high - 3, 4):
+        m0, m1, m2, m3 = moves[i], moves[i + 1], moves[i + 2], moves[i + 3]
+        for k in range(len(new)):
+            half = new[k] - m0 * update[i, k] - m1 * update[i + 1, k]
+            new[k] = half - m2 * update[i + 2, k] - m3 * update[i + 3, k]
+    for i in range(high - (high - low - 1) % 4, high):
+        m0 = moves[i]
+        for k in range(len(new)):
+            new[k] -= m0 * update[i, k]
+
+
 @compiled(fastmath={"contract"}, error_model="numpy")
 def _rerun(
     update: Floats,
@@ -71,7 +88,11 @@ def _rerun(
                 winner, w0 = j, g0[j]
         w1, w2 = g1[winner], g2[winner]
         soonest = (ends[m - 1] if m else HORIZON) - x
+        threats = 0  # counted without a branch, so that the common case of none is quick
         for j in range(learners):
+            fall = min(w1 - g1[j], 0.0) + soonest * min(w2 - g2[j], 0.0)
+            threats += w0 - g0[j] + soonest * fall < 0
+        for j in range(learners if threats else 0):
             # A lead that is zero for every t belongs to a twin, which the lower index beats.
             if w0 - g0[j] > TIE * w0 or abs(w1 - g1[j]) > 1e2 * TIE * abs(w1):
                 soonest = _overtaken(w0 - g0[j], w1 - g1[j], w2 - g2[j], soonest)
@@ -80,19 +101,21 @@ def _rerun(
             return m + 1
         for k in range(3):
             risk[m + 1, k] = risk[m, k]
-        for i in range(starts[winner], starts[winner + 1]):
-            move_a, move_b = nu * shrink[i] * a[m, i], nu * shrink[i] * b[m, i]
-            now = m if i == starts[winner] else m + 1
+        low, high = starts[winner], starts[winner + 1]
+        from_a, from_b, to_a, to_b, moves_a, moves_b = a[m], b[m], a[m + 1], b[m + 1], g0, g1
+        for i in range(low, high):
+            move_a, move_b = nu * shrink[i] * from_a[i], nu * shrink[i] * from_b[i]
+            moves_a[i], moves_b[i] = move_a, move_b
             if width > size:
-                held_a, held_b, own = a[now, size + i], b[now, size + i], update[i, size + i]
+                held_a, held_b, own = from_a[size + i], from_b[size + i], update[i, size + i]
+                for j in range(low, i):
+                    held_a -= moves_a[j] * update[j, size + i]
+                    held_b -= moves_b[j] * update[j, size + i]
                 risk[m + 1, 0] -= move_a * (2 * held_a - move_a * own)
                 risk[m + 1, 1] -= 2 * (move_a * held_b + move_b * held_a - move_a * move_b * own)
                 risk[m + 1, 2] -= move_b * (2 * held_b - move_b * own)
-            row, from_a, from_b, to_a, to_b = update[i], a[now], b[now], a[m + 1], b[m + 1]
-            for k in range(width):
-                to_a[k] = from_a[k] - move_a * row[k]
-            for k in range(width):
-                to_b[k] = from_b[k] - move_b * row[k]
+        _move(update, moves_a, low, high, from_a, to_a)
+        _move(update, moves_b, low, high, from_b, to_b)
     return len(winners)
 
 
@@ -138,7 +161,9 @@ def walk(
     """
     runs, size, width = update.shape
     a, b = np.empty((runs, mstop + 1, width)), np.empty((runs, mstop + 1, width))
-    a[:, 0], b[:, 0] = level, slope
+    for run in range(runs):  # slices would take seconds longer to compile
+        for k in range(width):
+            a[run, 0, k], b[run, 0, k] = level[run, k], slope[run, k]
     risk, work = np.zeros((runs, mstop + 1, 3)), np.empty((3, size))
     winners, ends = np.zeros((runs, mstop), np.int64), np.zeros((runs, mstop))
     done, anything = np.ones(runs, np.int64), np.ones_like(selected)

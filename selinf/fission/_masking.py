@@ -202,5 +202,5 @@ def star(
         slices = depth >= np.partition(depth, rank, axis=1)[:, [rank]]
         worst = slices[np.argmin(slices @ mu[inside] / slices.sum(axis=1))]
         removed.append(inside[worst])
-        masked[removed[-1]], depth = False, depth[:, ~worst]
+        masked[removed[-1]], depth = False, depth.compress(~worst, axis=1)
     return Rejections(masked, np.concatenate(removed))

@@ -44,6 +44,44 @@ def _sweep(
     return largest
 
 
+@compiled(fastmath=SUMS, error_model="numpy")
+def _descend(gram: Floats, slopes: Floats, coef: Floats, lam: float, tolerance: float) -> None:
+    """Coordinate descent on the inner products alone, with the intercept first."""
+    for _ in range(1000):
+        largest = 0.0
+        for j in range(len(coef)):
+            penalty = lam if j else 0.0
+            if coef[j] == 0 and abs(slopes[j]) <= penalty:
+                continue
+            pull = slopes[j] + gram[j, j] * coef[j]
+            change = math.copysign(max(abs(pull) - penalty, 0.0), pull) / gram[j, j] - coef[j]
+            coef[j] += change
+            for k in range(len(coef)):
+                slopes[k] -= change * gram[j, k]
+            largest = max(largest, gram[j, j] * change * change)
+        if largest < tolerance:
+            return
+
+
+@compiled(fastmath=SUMS)
+def _descend_active(
+    columns: Floats, w: Floats, r: Floats, coef: Floats, lam: float, tolerance: float
+) -> None:
+    """`_descend` on the nonzero terms; `r` is left behind."""
+    active = np.array([j for j in range(len(coef)) if j == 0 or coef[j]])
+    weighted, root = np.empty((len(active), len(w))), np.sqrt(w)
+    slopes, part = np.empty(len(active)), np.empty(len(active))
+    for a, j in enumerate(active):
+        slope = 0.0
+        for i in range(len(w)):
+            weighted[a, i] = columns[j, i] * root[i]
+            slope += columns[j, i] * r[i]
+        slopes[a], part[a] = slope, coef[j]
+    _descend(weighted @ weighted.T, slopes, part, lam, tolerance)
+    for a, j in enumerate(active):
+        coef[j] = part[a]
+
+
 @compiled(fastmath=SUMS)
 def lasso_step(
     columns: Floats,
@@ -67,18 +105,24 @@ def lasso_step(
             r[i] = train[i] * (y[i] - mean)
         before, curvature = coef.copy(), np.zeros(len(coef))
         done = _sweep(columns, w, r, coef, curvature, lam, True) < tolerance
-        for _ in range(0 if done else 1000):
-            if _sweep(columns, w, r, coef, curvature, lam, False) < tolerance:
-                break
+        if not done:
+            for _ in range(3):  # a slower descent repays the cost of the inner products
+                if _sweep(columns, w, r, coef, curvature, lam, False) < tolerance:
+                    break
+            else:
+                _descend_active(columns, w, r, coef, lam, tolerance)
         move = np.zeros(len(y))
-        for j in np.flatnonzero(coef != before):
-            x, change = columns[j], coef[j] - before[j]
-            for i in range(len(y)):
-                move[i] += change * x[i]
-        reach = np.abs(move * train).max()
-        if code and reach > 2:  # the quadratic model is not to be trusted so far
-            coef[:], move = before + 2 / reach * (coef - before), 2 / reach * move
-        e += move
+        for j in range(len(coef)):
+            change = coef[j] - before[j]
+            for i in range(len(y) if change else 0):
+                move[i] += change * columns[j, i]
+        reach = 2.0  # the quadratic model is not to be trusted further
+        for i in range(len(y) if code else 0):
+            reach = max(reach, abs(move[i] * train[i]))
+        for j in range(len(coef) if reach > 2 else 0):
+            coef[j] = before[j] + 2 / reach * (coef[j] - before[j])
+        for i in range(len(y)):
+            e[i] += 2 / reach * move[i]
         if done:
             return
 
@@ -109,22 +153,33 @@ def cross_validated_lasso(
     e = coef[:, :1] + offset
     null_loss = _losses(family, e[0], y).sum()
     top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-9)
-    errors, spreads, supports = [], [], []
+    errors, losses, supports = [], [], []
     code, shares, tolerance = _CODES[family.name], trains.mean(axis=1), 1e-6 * null_loss
     last_coef, last_e = coef, e
+    # Gaussian weights never change, so each fold's inner products serve the whole path.
+    by_products = family.name == "gaussian" and X.shape[1] <= 500
+    if by_products:
+        held_out = [columns[:, train == 0] for train in trains]
+        grams = columns @ columns.T - np.array([part @ part.T for part in held_out])
+        pulls = trains * (y - offset) @ columns.T
     for step, lam in enumerate(top * _RATIO ** np.arange(55 if n > X.shape[1] else 37)):
         # The path is nearly linear in lam, so its last step predicts the next.
         ahead = _RATIO * (step > 1)
         last_coef, coef = coef, coef + ahead * (coef - last_coef)
-        last_e, e = e, e + ahead * (e - last_e)
-        for run, train in enumerate(trains):
-            lasso_step(columns, y, train, code, lam * shares[run], tolerance, coef[run], e[run])
-        losses = _losses(family, e[labels + 1, np.arange(n)], y)
-        by_fold = np.bincount(labels, losses) / np.bincount(labels)
-        errors.append(losses.mean())
-        spreads.append(by_fold.std(ddof=1) / np.sqrt(folds))
+        if by_products:
+            for run, slopes in enumerate(pulls - (grams @ coef[..., None])[..., 0]):
+                _descend(grams[run], slopes, coef[run], lam * shares[run], tolerance)
+            e = coef @ columns + offset
+        else:
+            last_e, e = e, e + ahead * (e - last_e)
+            for run, train in enumerate(trains):
+                lasso_step(columns, y, train, code, lam * shares[run], tolerance, coef[run], e[run])
+        losses.append(_losses(family, e[labels + 1, np.arange(n)], y))
+        errors.append(losses[-1].sum() / n)
         supports.append(np.flatnonzero(coef[0, 1:]))
         best = int(np.argmin(errors))
         if len(errors) - best > 8:
             break
-    return supports[int(np.argmax(np.array(errors) <= errors[best] + spreads[best]))]
+    by_fold = np.bincount(labels, losses[best]) / np.bincount(labels)
+    spread = by_fold.std(ddof=1) / np.sqrt(folds)
+    return supports[int(np.argmax(np.array(errors) <= errors[best] + spread))]

@@ -1,6 +1,7 @@
 """Local averages over covariates, which stand in for the regressions of AdaPT and STAR."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -23,16 +24,22 @@ def local_mean(x: Floats, bandwidth: float | None) -> Callable[[Floats], Floats]
         return lambda values: values[nearest].mean(axis=1)
 
     # Scattered points are binned, so that the kernel acts on one axis at a time.
-    from scipy.ndimage import gaussian_filter
+    from scipy.ndimage import gaussian_filter1d
 
     bandwidth = bandwidth or (_NEIGHBOURS / n) ** (1 / dimension) / np.sqrt(4 * np.pi)
     bins = int(np.clip(3 / bandwidth, 8, 4 * n ** (1 / dimension)))
     shape = (bins + 1,) * dimension
     cell = np.ravel_multi_index(tuple(np.rint(x * bins).astype(int).T), shape)
 
+    blur = partial(gaussian_filter1d, sigma=bandwidth * bins, mode="constant")
+    # A small matrix is quicker than the filter that it stands for.
+    kernel = blur(np.eye(bins + 1)) if bins < 200 else None
+
     def total(values: Floats) -> Floats:
-        sums = np.bincount(cell, values, np.prod(shape)).reshape(shape)
-        return gaussian_filter(sums, bandwidth * bins, mode="constant").ravel()[cell]
+        sums = np.bincount(cell, values, (bins + 1) ** dimension).reshape(shape)
+        for _ in shape:
+            sums = (blur(sums) if kernel is None else sums @ kernel).T
+        return sums.ravel()[cell]
 
     mass = total(np.ones(n))
     return lambda values: total(values) / mass

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_choice, listing, suggestion
-from selinf._core.columns import is_categorical, level_counts
+from selinf._core.columns import level_counts
 from selinf._core.design import check_matrix, dummy_code
 from selinf._core.subspaces import RANK_CUT, orthonormal
 
@@ -64,8 +65,8 @@ def block_kinds(basis: Any, features: pd.DataFrame) -> dict[str, Any]:
         check_choice("basis", basis, ["spline", "quadratic", "linear"])
         levels = level_counts(features)
         numbers = features.drop(columns=list(levels)) if levels else features
-        many = [len(pd.unique(column)) > _FEW_VALUES for column in numbers.to_numpy().T]
-        curved = set(numbers.columns[many].tolist())
+        steps = np.count_nonzero(np.diff(np.sort(numbers.to_numpy(float).T)), axis=1)
+        curved = set(compress(numbers.columns.tolist(), steps >= _FEW_VALUES))
         return {name: basis if name in curved else "linear" for name in features.columns.tolist()}
     for name in basis:
         if name not in features.columns:
@@ -93,28 +94,31 @@ def build_basis(kinds: Mapping[str, Any], features: pd.DataFrame, kept: Mask) ->
         "use fewer features, or a smaller `basis`",
     )
     check_matrix(len(features), columns)
-    blocks = [
-        _standard(kinds[name], values)
-        if isinstance(kinds[name], str)
-        else _given(kinds[name], name, kept)
-        for name, values in features.items()
-    ]
+    numbers = (features.drop(columns=list(levels)) if levels else features).to_numpy(float).T
+    numbers = numbers - numbers.mean(axis=1, keepdims=True)
+    scaled = iter(numbers / np.abs(numbers).max(axis=1, keepdims=True))
+    blocks = []
+    for name in features.columns.tolist():
+        kind, x = kinds[name], None if name in levels else next(scaled)
+        if not isinstance(kind, str):
+            blocks.append(_given(kind, name, kept))
+            continue
+        check_choice("basis", kind, ["spline", "quadratic", "linear"])
+        if x is None:
+            blocks.append(_standard(dummy_code(features[[name]])[0]))
+        elif kind == "linear":
+            blocks.append((x / x.std())[:, None])
+        else:
+            curves = np.array([x, x * x]).T if kind == "quadratic" else _cubic_splines(x)
+            blocks.append(_standard(curves))
     return Basis(np.hstack(blocks), np.cumsum([0, *(block.shape[1] for block in blocks)]))
 
 
-def _standard(kind: str, values: pd.Series) -> Floats:
+def _standard(columns: Floats) -> Floats:
     """Orthogonal columns of variance 1, which is the scale that the penalty presupposes."""
-    check_choice("basis", kind, ["spline", "quadratic", "linear"])
-    if is_categorical(values):
-        columns = dummy_code(values.to_frame())[0]
-    else:
-        x = values.to_numpy() - values.to_numpy().mean()
-        x /= np.abs(x).max()
-        if kind == "linear":
-            return (x / x.std())[:, None]
-        columns = np.column_stack([x, x * x]) if kind == "quadratic" else _cubic_splines(x)
-    columns = columns - columns.mean(axis=0)
-    return orthonormal(columns / np.linalg.norm(columns, axis=0).max()) * np.sqrt(len(columns))
+    columns = columns - columns.sum(axis=0) / len(columns)
+    longest = np.einsum("ij,ij->j", columns, columns).max() ** 0.5
+    return orthonormal(columns / longest) * len(columns) ** 0.5
 
 
 def _cubic_splines(x: Floats) -> Floats:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import compiled
@@ -53,13 +52,17 @@ def block_norms(values: Floats, starts: Ints) -> Floats:
 def group_lasso(basis: Basis, c: Floats, lams: Floats, ridge: float) -> Floats:
     """Minimise 0.5 b'(G + ridge I) b - c'b + sum lam_j ||b_j||, with G the basis's products."""
     starts, sizes = basis.starts, np.diff(basis.starts)
-    rotations = [np.linalg.eigh(basis.block(j).T @ basis.block(j))[1] for j in range(len(lams))]
-    rotation = block_diag(*rotations)
-    turned = np.hstack([basis.block(j) @ part for j, part in enumerate(rotations)])
+    rotation, turned = np.zeros((len(c), len(c))), np.empty_like(basis.matrix)
+    for size in np.unique(sizes):  # blocks of one size are turned together
+        members = starts[:-1][sizes == size, None] + np.arange(size)
+        blocks = basis.matrix.T[members]
+        vectors = np.linalg.eigh(blocks @ blocks.mT)[1]
+        rotation[members[:, :, None], members[:, None]] = vectors
+        turned.T[members] = vectors.mT @ blocks
     gram, c = turned.T @ turned + ridge * np.eye(len(c)), c @ rotation
     coef, gradient = np.zeros(len(c)), c.copy()
-    for _ in range(4000):
-        _descend(gram, starts, lams, coef, gradient, 50)
+    for attempt in range(4000):
+        _descend(gram, starts, lams, coef, gradient, min(12 * (attempt + 1), 50))
         gradient, lengths = c - gram @ coef, block_norms(coef, starts)
         ideal = coef * np.repeat(lams / np.where(lengths > 0, lengths, np.inf), sizes)
         excess = block_norms(gradient - ideal, starts) - lams * (lengths == 0)

@@ -2,9 +2,48 @@
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Ints
+from selinf._core.compiled import compiled
 from selinf._core.intervals import IntervalSet
-from selinf.lasso._homotopy import FLAT, Products
+from selinf.lasso._homotopy import FLAT, Products, combine
+
+
+@compiled()
+def _where_others_stay_out(
+    c0: Floats,
+    c1: Floats,
+    cross: Floats,
+    norms: Floats,
+    own_norms: Floats,
+    lam: float,
+    ends: Floats,
+    sizes: Ints,
+    columns: Ints,
+    levels: Floats,
+    slopes: Floats,
+) -> Floats:
+    """Of the pieces that keep every selected column, the parts where no other passes lam."""
+    size = len(own_norms)
+    found, count = np.empty((len(ends), 2)), 0
+    for i in range(len(ends)):
+        if sizes[i] < size:
+            continue
+        low, high, flat = ends[i - 1] if i else 0.0, ends[i], 0.0
+        for a in range(size):
+            flat = max(flat, FLAT * abs(slopes[i, a]) * own_norms[columns[i, a]])
+        fit0 = combine(cross, columns[i], size, levels[i])
+        fit1 = combine(cross, columns[i], size, slopes[i])
+        for j in range(len(c0)):
+            g0, g1 = c0[j] - fit0[j], c1[j] - fit1[j]
+            if abs(g1) > flat * norms[j]:
+                centre, radius = -g0 / g1, lam / abs(g1)
+                low, high = max(low, centre - radius), min(high, centre + radius)
+            elif abs(g0) > lam * (1 + FLAT):
+                high = -np.inf
+        if low < high:
+            found[count, 0], found[count, 1] = low, high
+            count += 1
+    return found[:count]
 
 
 class SelectedModel:
@@ -17,7 +56,7 @@ class SelectedModel:
         self.gram = self.cross[self.columns]
         self._c, self._lam = c, lam
         self._others = np.flatnonzero(self.coef == 0)
-        self._other_cross = self.cross[self._others]
+        self._other_cross = np.ascontiguousarray(self.cross[self._others].T)
         self._other_norms = products.norms[self._others]
         self._own = Products.from_gram(self.gram, len(self.columns))
 
@@ -27,29 +66,16 @@ class SelectedModel:
         The lasso selects the model exactly when the lasso on the model's columns alone keeps
         them all and no other column's correlation passes lam. So only they are walked.
         """
-        signs, size = np.sign(self.coef[self.columns]), len(self.columns)
-        parts = []
+        signs, parts = np.sign(self.coef[self.columns]), []
         for way in (1.0, -1.0):
             path = self._own.walk(
                 self._c[self.columns], way * c1[self.columns], self._lam, signs, np.inf
             )
-            for i in np.flatnonzero(path.sizes == size):
-                if condition == "signs" and i > 0:
-                    break
-                order = np.argsort(path.columns[i])
-                low, high = self._others_stay_out(
-                    way * c1, path.level[i, order], path.slope[i, order]
-                )
-                low, high = max(low, path.ends[i - 1] if i else 0.0), min(high, path.ends[i])
-                if low < high:
-                    parts.append(sorted((way * low, way * high)))
-        return IntervalSet(parts)
-
-    def _others_stay_out(self, c1: Floats, level: Floats, slope: Floats) -> tuple[float, float]:
-        g0 = self._c[self._others] - self._other_cross @ level
-        g1 = c1[self._others] - self._other_cross @ slope
-        moving = np.abs(g1) > FLAT * self._other_norms * np.abs(slope * self._own.norms).max()
-        if (np.abs(g0[~moving]) > self._lam * (1 + FLAT)).any():
-            return np.inf, -np.inf
-        centre, radius = -g0[moving] / g1[moving], self._lam / np.abs(g1[moving])
-        return (centre - radius).max(initial=-np.inf), (centre + radius).min(initial=np.inf)
+            if condition == "signs":
+                path = path._replace(ends=path.ends[:1])
+            found = _where_others_stay_out(
+                self._c[self._others], way * c1[self._others], self._other_cross,
+                self._other_norms, self._own.norms, self._lam, *path,
+            )  # fmt: skip
+            parts.append(found if way > 0 else -found[:, ::-1])
+        return IntervalSet(np.vstack(parts))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.compiled import compiled
-from selinf._core.intervals import IntervalSet
+from selinf._core.intervals import IntervalSet, overlap
 from selinf.lasso import _quadratics as quadratics
 from selinf.lasso._homotopy import Products, combine, dot
 
@@ -92,26 +92,28 @@ class Tuning:
 
     def narrow(self, region: IntervalSet, slopes: Floats) -> IntervalSet:
         """The part of `region` on which the same grid value wins."""
-        ahead = self._narrow_ahead(region, slopes)
-        return ahead | self._narrow_ahead(region.affine(-1), -slopes).affine(-1)
+        slopes = np.ascontiguousarray(slopes)
+        ahead = self._narrow_ahead(region.bounds.copy(), slopes)
+        behind = self._narrow_ahead(-region.bounds[::-1, ::-1], -slopes)
+        return IntervalSet(np.vstack([-behind[::-1, ::-1], ahead]))
 
-    def _narrow_ahead(self, region: IntervalSet, slopes: Floats) -> IntervalSet:
-        region &= IntervalSet([(0, np.inf)])
-        if not region:
-            return region
-        own = self._error(self.winner, slopes, region.bounds[-1, 1])
+    def _narrow_ahead(self, bounds: Floats, slopes: Floats) -> Floats:
+        bounds = overlap(bounds, np.array([[0, np.inf]]))
+        if not len(bounds):
+            return bounds
+        own = self._error(self.winner, slopes, bounds[-1, 1])
         # Near rivals cut the most, and then the others need not be followed so far.
         for rival in np.argsort(np.abs(np.log(self.grid / self.grid[self.winner])))[1:]:
-            lead = quadratics.add(own, self._error(rival, slopes, region.bounds[-1, 1]), -1.0)
-            region &= IntervalSet(quadratics.where_negative(lead, self.winner < rival))
-            if not region:
+            lead = quadratics.add(own, self._error(rival, slopes, bounds[-1, 1]), -1.0)
+            bounds = overlap(bounds, quadratics.where_negative(lead, self.winner < rival))
+            if not len(bounds):
                 break
-        return region
+        return bounds
 
     def _error(self, index: int, slopes: Floats, stop: float) -> Floats:
         errors = [
-            fold.error(index, train, test, stop)
-            for fold, (train, test) in zip(self._folds, np.ascontiguousarray(slopes), strict=True)
+            fold.error(index, slopes[k, 0], slopes[k, 1], stop)
+            for k, fold in enumerate(self._folds)
         ]
         while len(errors) > 1:
             errors = [*errors[2:], quadratics.add(errors[0], errors[1], 1.0)]

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from selinf._core.tables import table_of
+
 
 def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
     """Mark each interval of a result's table against its target.
@@ -37,7 +39,9 @@ def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
     truth = np.broadcast_to(np.asarray(target, dtype=float), len(table))
     if np.isnan(truth).any():
         raise ValueError(f"`target` has no value for `{table.index[np.isnan(truth)][0]}`.")
-    columns = dict(zip(table.columns, (c.to_numpy() for _, c in table.items()), strict=True))
+    plain = all(dtype == np.float64 for dtype in table.dtypes.to_numpy())
+    values = table.to_numpy().T if plain else (column.to_numpy() for _, column in table.items())
+    columns = dict(zip(table.columns.tolist(), values, strict=True))
     low, high = columns["conf_low"], columns["conf_high"]
     marks = {
         "target": truth,
@@ -45,7 +49,7 @@ def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
         "width": high - low,
         "rejected": (low > 0) | (high < 0),
     }
-    return pd.DataFrame(labels | columns | marks, index=table.index)
+    return table_of(labels | columns | marks, table.index)
 
 
 def performance(scores: pd.DataFrame, by: str | Sequence[str] | None = None) -> pd.DataFrame:

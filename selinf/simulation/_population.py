@@ -68,12 +68,13 @@ def factorial_population(
     [-0.5, 0.5, -1.5, 1.5]
     """
     numbers = np.arange(2 ** check_count("factors", factors))
-    arms = pd.DataFrame({f"F{k + 1}": 2 * (numbers >> k & 1) - 1 for k in range(factors)})
+    codes = {f"F{k + 1}": 2 * (numbers >> k & 1) - 1 for k in range(factors)}
+    arms = pd.DataFrame(codes)
     means = np.zeros(len(arms))
     for term, size in effects.items():
-        for name in set(term.split(":")) - set(arms):
+        for name in set(term.split(":")) - set(codes):
             raise ValueError(f"`{name}` is not a factor. {suggestion(name, arms.columns)}")
-        means += size * arms[term.split(":")].to_numpy().prod(axis=1)
+        means += size * np.prod([codes[name] for name in term.split(":")], axis=0)
     noise = np.random.default_rng(rng).exponential(
         size=(check_count("per_arm", per_arm) * len(arms), len(arms))
     )

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, owens_t, stdtr
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import compiled
-from selinf._core.tables import wald_columns
+from selinf._core.tables import table_of, wald_columns
 
 
 def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:
@@ -130,4 +130,4 @@ class Bands:
         margin = self.multiplier(level) * self.std_error
         columns = wald_columns(self.estimate, self.std_error, level, self.multiplier.df)
         uniform = {"band_low": self.estimate - margin, "band_high": self.estimate + margin}
-        return pd.DataFrame(columns | uniform, self.x)
+        return table_of(columns | uniform, self.x)

@@ -22,7 +22,7 @@ class _Fold:
 
     def error(self, lam: float) -> float:
         predicted = self._predict @ self._filter.solve(lam * self._share)._values
-        return float(np.mean(self._w * (self._y - predicted) ** 2))
+        return float(self._w @ (self._y - predicted) ** 2) / len(predicted)
 
 
 def tune(problem: Filter, rule: str, folds: int) -> tuple[TrendFit, pd.Series, list[str]]:
@@ -36,15 +36,15 @@ def tune(problem: Filter, rule: str, folds: int) -> tuple[TrendFit, pd.Series, l
             f"{n} distinct x are too few for {folds} folds; use SURE or a fixed `lam`."
         )
     parts = [_Fold(problem, fold, folds) for fold in range(folds) if rule != "sure"]
-    lams, criterion, spread, sizes = [], [], [], []
+    lams, criterion, errors, sizes = [], [], [], []
     for lam in with_progress((problem.lam_max or 1) * _RATIO ** np.arange(200), "Penalties"):
         fit = problem.solve(lam)
         misfit = problem.weight @ (problem.mean - fit._values) ** 2
-        errors = [part.error(lam) for part in parts]
+        errors.append([part.error(lam) for part in parts])
         lams.append(lam)
         sizes.append(len(fit.knots))
-        criterion.append(np.mean(errors) if parts else misfit + 2 * (sizes[-1] + fit.degree + 1))
-        spread.append(np.std(errors, ddof=1) / np.sqrt(folds) if parts else 0)
+        sure = float(misfit) + 2 * (sizes[-1] + fit.degree + 1)
+        criterion.append(sum(errors[-1]) / folds if parts else sure)
         best = int(np.argmin(criterion))
         turned = sizes[-1] >= 2 * sizes[best] + 20 and misfit < 1.1 * n
         if turned or sizes[-1] > n / 2 or misfit < 1e-6:
@@ -56,7 +56,8 @@ def tune(problem: Filter, rule: str, folds: int) -> tuple[TrendFit, pd.Series, l
             "too small, or the trend too rough for this degree."
         )
     if rule == "1se":
-        best = int(np.argmax(np.array(criterion) <= criterion[best] + spread[best]))
+        spread = np.std(errors[best], ddof=1) / np.sqrt(folds)
+        best = int(np.argmax(np.array(criterion) <= criterion[best] + spread))
     name = "held-out error" if parts else "SURE"
     return (
         problem.solve(lams[best]),

@@ -15,6 +15,7 @@ import pytest
 from nbformat import v4
 from support import ROOT
 
+from selinf.compendium import _book as book
 from selinf.compendium import _catalogue as catalogue
 from selinf.compendium import _cli as cli
 
@@ -41,7 +42,8 @@ def shelf(tmp_path, monkeypatch):
     return folder
 
 
-def test_a_failure_is_named_and_the_others_still_run(shelf, tmp_path, capsys):
+def test_a_failure_is_named_and_the_others_still_run(shelf, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(book, "public_modules", list)  # the reference is slow, and tested below
     write_notebook(shelf / "a_bad.ipynb", "x = 1", "x / 0")
     write_notebook(shelf / "b_dead.ipynb", "import os; os._exit(1)")
     write_notebook(shelf / "c_good.ipynb", "print(6 * 7)")
@@ -53,7 +55,8 @@ def test_a_failure_is_named_and_the_others_still_run(shelf, tmp_path, capsys):
     assert "About c_good" in (tmp_path / "out/html/index.html").read_text()
 
 
-def test_a_failed_run_leaves_the_last_good_one(shelf, tmp_path):
+def test_a_failed_run_leaves_the_last_good_one(shelf, tmp_path, monkeypatch):
+    monkeypatch.setattr(cli, "write_book", str)
     arguments, kept = ["reproduce", "a", "--out", str(tmp_path)], tmp_path / "notebooks/a.ipynb"
     write_notebook(shelf / "a.ipynb", "print(6 * 7)")
     assert cli.main(arguments) == 0

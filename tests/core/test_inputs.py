@@ -102,3 +102,11 @@ def test_duplicates_are_found_among_more_columns_than_rows():
 def test_a_large_mean_costs_no_accuracy(table):
     shifted = table.assign(dose=table.dose + 1e7, y=table.y + 1e6)
     assert_frame_equal(fit("y ~ .", shifted).table, fit("y ~ .", table).table, rtol=1e-5)
+
+
+def test_the_callers_labels_and_later_tables_are_left_alone():
+    rng = np.random.default_rng(1)
+    X, y = pd.DataFrame(rng.normal(size=(40, 3))), pd.Series(rng.normal(size=40), name=7)
+    selinf.lasso_inference(X, y, lam=1).table.columns.name = "mine"
+    assert X.columns.tolist() == [0, 1, 2] and y.name == 7
+    assert selinf.lasso_inference(X, y, lam=1).table.columns.name is None

@@ -10,6 +10,7 @@ from support import assert_covers
 
 from selinf._core.tables import adjust_p
 from selinf.fission import adapt, multiple_testing, star
+from selinf.fission._smoothing import local_mean
 from selinf.simulation import grid_sample, replicate, score
 
 
@@ -35,6 +36,18 @@ def test_a_masked_p_value_cannot_steer_the_removals(procedure, dimension):
     later = procedure(p, x, 0.2).removed
     assert len(later) >= len(first.removed) > 0
     assert np.array_equal(later[: len(first.removed)], first.removed)
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("bins", [30, 240])  # by a matrix, and by a filter
+def test_the_local_mean_is_a_kernel_average(dimension, bins):
+    rng = np.random.default_rng(1)
+    x, values = rng.integers(bins + 1, size=(4000, dimension)) / bins, rng.normal(size=4000)
+    bandwidth = 3 / (bins + 1e-9)
+    gaps = (x[:50, None] - x) / bandwidth
+    weights = np.exp(-(gaps**2).sum(axis=2) / 2) * (np.abs(gaps).max(axis=2) < 4.1)
+    expected = weights @ values / weights.sum(axis=1)
+    np.testing.assert_allclose(local_mean(x, bandwidth)(values)[:50], expected, atol=1e-7)
 
 
 def test_stars_region_is_convex():

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from sklearn.linear_model import Lasso, LassoCV
+from sklearn.model_selection import PredefinedSplit
 from support import assert_covers, load_case, reference_cases
 
 import selinf
@@ -12,7 +14,7 @@ from selinf._core.glm import fit_glm
 from selinf._core.tables import wald_table
 from selinf.fission import explore
 from selinf.fission._sandwich import standard_errors
-from selinf.fission._selection import lasso_step
+from selinf.fission._selection import cross_validated_lasso, lasso_step
 from selinf.simulation import glm_sample, performance, replicate, score
 
 
@@ -42,8 +44,9 @@ def test_robust_means_cr2():
 
 
 @pytest.mark.parametrize(("code", "family"), list(enumerate(["gaussian", "logistic", "poisson"])))
-def test_the_lasso_step_meets_the_optimality_conditions(code, family):
-    X, y, *_ = glm_sample(family, n=200, p=10, intercept=0, rng=1)
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_the_lasso_step_meets_the_optimality_conditions(code, family, correlation):
+    X, y, *_ = glm_sample(family, n=200, p=10, intercept=0, correlation=correlation, rng=1)
     columns, train = np.ascontiguousarray(sm.add_constant(X).T), (np.arange(200) % 4 > 0) * 1.0
     coef, e = np.zeros(11), np.zeros(200)
     lasso_step(columns, y, train, code, 8.0, 1e-18, coef, e)
@@ -51,6 +54,21 @@ def test_the_lasso_step_meets_the_optimality_conditions(code, family):
     on = np.flatnonzero(coef[1:]) + 1
     assert 0 < len(on) < 10 and abs(gradient[0]) < 1e-6 and np.abs(gradient).max() < 8 + 1e-6
     assert_allclose(gradient[on], 8 * np.sign(coef[on]), atol=1e-6)
+
+
+@pytest.mark.parametrize("p", [30, 520])  # by inner products, and by rows
+def test_the_default_selection_is_scikit_learns_with_the_one_error_rule(p):
+    X, y, *_ = glm_sample("gaussian", n=100, p=p, slopes=(1, -0.7, 0.5, 0.3), rng=1)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    ours = cross_validated_lasso(
+        X, y, get_family("gaussian"), np.zeros(100), np.random.default_rng(1)
+    )
+    folds = PredefinedSplit(np.random.default_rng(1).permutation(100) % 10)
+    alphas = np.abs(y @ X).max() / 100 * 0.88 ** np.arange(25)
+    errors = LassoCV(alphas=alphas, cv=folds, max_iter=10**5).fit(X, y).mse_path_
+    mean, error = errors.mean(axis=1), errors.std(axis=1, ddof=1) / np.sqrt(10)
+    alpha = alphas[np.argmax(mean <= (mean + error)[mean.argmin()])]
+    assert len(ours) > 1 and list(ours) == list(np.flatnonzero(Lasso(alpha).fit(X, y).coef_))
 
 
 def best_three(X, f):
