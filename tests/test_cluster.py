@@ -59,7 +59,8 @@ def test_a_notebook_gives_the_same_tables_on_a_cluster(address, tmp_path):
         ).read_text()
 
 
-def test_an_absent_scheduler_is_named():
+def test_an_absent_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr("selinf.simulation._cluster._SECONDS_TO_CONNECT", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(ValueError, match="No Dask scheduler answers"):

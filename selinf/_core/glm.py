@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import lapack
 from scipy.special import chdtrc
 
 from selinf._core.arrays import Floats, Ints
@@ -103,10 +103,10 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
     step = np.ones_like(coef)
     for _ in range(_MAX_STEPS):
         score = _cross(X, fit.residual)
-        try:
-            step = cho_solve(cho_factor(profile_information(X, fit, family)), score)
-        except (LinAlgError, ValueError):
+        root, solution, singular = lapack.dposv(profile_information(X, fit, family), score)
+        if singular or not (np.isfinite(root).all() and np.isfinite(solution).all()):
             break
+        step = solution
         gain = fit.precision * (step @ score)  # the step's squared length, in standard errors
         travel = step[0] + X @ step[1:]
         move = np.abs(travel).max()

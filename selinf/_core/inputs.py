@@ -11,7 +11,7 @@ from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import check_choice, counted, listing, suggestion
 from selinf._core.columns import check_features, is_categorical, typed
 from selinf._core.formula import ModelFormula
-from selinf._core.tables import header
+from selinf._core.tables import text_index
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def as_table(source: Any) -> pd.DataFrame:
     labels = table.columns.tolist()
     numbered = all(type(name) is int and name == j for j, name in enumerate(labels))
     names = [f"x{j + 1}" if numbered else str(name) for j, name in enumerate(labels)]
-    table.columns = header(names)
+    table.columns = text_index(names)
     if len(set(names)) < len(names):
         repeats = table.columns[table.columns.duplicated()].unique()
         raise ValueError(f"Duplicate column names: {listing(repeats)}; rename or drop the repeats.")

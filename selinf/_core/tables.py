@@ -15,23 +15,26 @@ from selinf._core.laws import Law
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
 
 
-_index = lru_cache(maxsize=16)(pd.Index)
+_remembered = lru_cache(maxsize=32)(pd.Index)
 
 
-def header(names: Iterable[str]) -> pd.Index:
-    """An index of column names, remembered because a simulation asks for the same ones."""
-    return _index(tuple(names)).view()
+def text_index(names: Iterable[str], name: str | None = None) -> pd.Index:
+    """Short ones are remembered: pandas takes as long over one as a small fit does."""
+    labels = tuple(names)
+    index = (_remembered if len(labels) < 1000 else pd.Index)(labels, dtype=str).view()
+    index.name = name
+    return index
 
 
 def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
     table = pd.DataFrame(dict(enumerate(columns.values())), index)
-    table.columns = header(columns)
+    table.columns = text_index(columns)
     return table
 
 
 def term_table(terms: Sequence[str], rows: ArrayLike) -> pd.DataFrame:
     values = np.asarray(rows, dtype=float).reshape(len(terms), len(COLUMNS))
-    return pd.DataFrame(values, pd.Index(terms, name="term", dtype=str), header(COLUMNS))
+    return pd.DataFrame(values, text_index(terms, "term"), text_index(COLUMNS))
 
 
 def law_table(laws: Mapping[str, Law], level: float) -> pd.DataFrame:

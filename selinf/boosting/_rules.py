@@ -12,7 +12,7 @@ from selinf._core.intervals import IntervalSet
 from selinf.boosting._hypotheses import Line
 from selinf.boosting._learners import Block
 from selinf.boosting._smoothers import Smoothers
-from selinf.boosting._steps import boost, degrees_of_freedom
+from selinf.boosting._steps import boost, corrected_aic, degrees_of_freedom
 from selinf.boosting._walk import walk
 
 
@@ -91,12 +91,9 @@ class Booster:
         if stop == "cv":
             criterion = s.weights @ risk
         elif stop == "aic":
-            n = len(self._y)
             df = degrees_of_freedom(s.update[0], s.shrink[0], s.starts, path, self.nu)
-            with np.errstate(divide="ignore"):
-                charge = (n + df) / np.maximum(n - df - 2, 0)
-            criterion = np.log(np.maximum(total + fit[0], 1e-15 * total) / n) + charge
-        path = path if criterion is None else path[: np.argmin(criterion)]
+            criterion = corrected_aic(fit[0], total, df, len(self._y))
+        path = path if criterion is None else path[: criterion.argmin()]
         return Choice(np.bincount(path, minlength=len(self.blocks)) > 0, path, criterion)
 
     def tuning(self) -> pd.Series | None:

@@ -100,30 +100,32 @@ class Sampler:
             shares = (np.arange(count) + shares) / count
         # Mirroring the draws with the estimate makes the answer the same for -x as for x.
         shares = shares if observed > 0 else 1 - shares
-        x = np.concatenate([part.ppf(share) for part, share in zip(parts, shares, strict=True)])
+        pairs = zip(parts, shares, strict=True)
+        x = np.concatenate([law.ppf(share, *where) for (law, *where), share in pairs])
         kept = np.array([observed, *filter(accepts, x)])
-        log_density = np.logaddexp.reduce([part.logpdf(kept) for part in parts], axis=0)
+        log_density = np.logaddexp.reduce([law.logpdf(kept, *where) for law, *where in parts])
         draws = np.append(line.estimate, kept[1:] * std_error)
         return SampledLaw(line.estimate, std_error, line.df, draws, log_density, len(x))
 
     def _parts(
         self, observed: float, df: int | None, accepts: Callable[[float], bool]
-    ) -> list[Any]:
+    ) -> list[tuple[Any, ...]]:
+        """Each part's law and its parameters; freezing them would take longer than the draws."""
         from scipy import stats
 
         low, high = min(observed, 0), max(observed, 0)
         if self.proposal == "normal":
-            return [stats.norm(observed)]
+            return [(stats.norm, observed)]
         if self.proposal == "uniform":
             pilot = np.linspace(0 if df else low - 6, high + 6, 100)
             inside, step = [observed, *filter(accepts, pilot)], pilot[1] - pilot[0]
-            return [stats.uniform(min(inside) - step, np.ptp(inside) + 2 * step)]
+            return [(stats.uniform, min(inside) - step, np.ptp(inside) + 2 * step)]
         # The null law's mass lies at the region's edge nearest 0, anywhere up to the estimate.
         # Confidence limits depend on the edges next to the estimate, and on remote parts.
         return [
-            stats.chi(df) if df else stats.norm(0, 1.5),
-            stats.uniform(low, high - low + 1e-9),
-            stats.norm(observed, 1.5),
-            stats.cauchy(observed, 0.2),
-            stats.cauchy(observed, 3),
+            (stats.chi, df) if df else (stats.norm, 0, 1.5),
+            (stats.uniform, low, high - low + 1e-9),
+            (stats.norm, observed, 1.5),
+            (stats.cauchy, observed, 0.2),
+            (stats.cauchy, observed, 3),
         ]

@@ -68,3 +68,13 @@ def degrees_of_freedom(
                 for column in range(size):
                     left[k, column] -= weight * row[column]
     return df
+
+
+@compiled(error_model="numpy")
+def corrected_aic(change: Floats, total: float, df: Floats, n: int) -> Floats:
+    """After each step, given the change so far in the total sum of squares."""
+    aic = np.empty(len(df))
+    for m in range(len(df)):
+        charge = (n + df[m]) / max(n - df[m] - 2, 0.0)
+        aic[m] = np.log(max(total + change[m], 1e-15 * total) / n) + charge
+    return aic

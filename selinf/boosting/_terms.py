@@ -27,6 +27,8 @@ def terms_table(laws: Mapping[str, Law], terms: list[str], level: float) -> pd.D
     if sampled:
         table["mc_error"] = pd.Series({term: law.mc_error() for term, law in sampled.items()})
         table["ess"] = pd.Series({term: law.effective_size() for term, law in sampled.items()})
+    if list(laws) == terms:
+        return table
     return table.reindex(pd.Index(terms, name="term", dtype=str)).fillna({"test": "untestable"})
 
 

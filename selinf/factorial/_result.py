@@ -12,7 +12,7 @@ from selinf import plots
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_positive
 from selinf._core.result import Result
-from selinf._core.tables import wald_table
+from selinf._core.tables import term_table, wald_columns
 from selinf.factorial._contrasts import BestArm, Contrasts, WorkingModel
 from selinf.factorial._factors import to_effects
 
@@ -50,10 +50,9 @@ class FactorialResult(Result):
     _family_size: int  # the number of effects that the intervals cover at once
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        table = wald_table(
-            self.selected, self._estimate, self._std_error, 1 - (1 - level) / self._family_size
-        )
-        return table.assign(p_value=np.minimum(table["p_value"] * self._family_size, 1))
+        columns = wald_columns(self._estimate, self._std_error, 1 - (1 - level) / self._family_size)
+        columns["p_value"] = np.minimum(columns["p_value"] * self._family_size, 1)
+        return term_table(self.selected, np.column_stack(list(columns.values())))
 
     def _targets(self, mean: Floats) -> Floats:
         effects = to_effects(np.bincount(self._arm, mean) / np.bincount(self._arm))

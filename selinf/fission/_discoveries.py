@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv, ndtr
+from scipy.special import gammaincinv, ndtr, pdtr, pdtrc
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import (
@@ -19,7 +19,7 @@ from selinf._core.checks import (
 )
 from selinf._core.notes import NO_GUARANTEE
 from selinf._core.result import Result
-from selinf._core.tables import term_table, wald_table
+from selinf._core.tables import term_table, wald_columns
 from selinf.fission._masking import adapt, bh, star
 from selinf.fission._rule import counts, stats
 from selinf.fission._splits import split
@@ -49,11 +49,13 @@ class _Evidence:
 
     def table(self, level: float) -> pd.DataFrame:
         if self.variance is not None:
-            table = wald_table(self.names, self.value - self.null, np.sqrt(self.variance), level)
-            table[["estimate", "conf_low", "conf_high"]] += self.null[:, None]
-            return table
-        count, tail, law = self.value, (1 - level) / 2, stats().poisson(self.exposure * self.null)
-        p_value = np.minimum(2 * np.minimum(law.cdf(count), law.sf(count - 1)), 1)
+            wald = wald_columns(self.value - self.null, np.sqrt(self.variance), level)
+            for name in ("estimate", "conf_low", "conf_high"):
+                wald[name] += self.null
+            return term_table(self.names, np.column_stack(list(wald.values())))
+        count, tail, null = self.value, (1 - level) / 2, self.exposure * self.null
+        above = np.where(count > 0, pdtrc(np.maximum(count - 1, 0), null), 1)
+        p_value = np.minimum(2 * np.minimum(pdtr(count, null), above), 1)
         low = np.where(count > 0, gammaincinv(np.maximum(count, 1), tail), 0)
         columns = [
             count,

@@ -22,6 +22,7 @@ from selinf._core.glm import NoFiniteFit, fit_glm, overdispersion
 from selinf._core.inputs import read_inputs
 from selinf._core.notes import given_sigma, slope_target
 from selinf._core.subspaces import LEAST_DF, BlockModel, full_model_sigma
+from selinf._core.tables import text_index
 from selinf.fission._halves import Halves, Sample
 from selinf.fission._splits import split
 
@@ -104,7 +105,7 @@ def explore(
     if family == "logistic" and method == "fission" and not exact_offset:
         target = "Target: the slopes of a working model without the offset, which lean towards f."
     return Halves(
-        X=pd.DataFrame(dummy_code(inputs.features)[0][seen], index, design.names),
+        X=pd.DataFrame(dummy_code(inputs.features)[0][seen], index, text_index(design.names)),
         f=pd.Series(f[seen], index, name=inputs.response.name),
         seed=seed,
         _design=design,

@@ -24,6 +24,7 @@ from selinf._core.families import get_family
 from selinf._core.inputs import read_inputs
 from selinf._core.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee, given_sigma
 from selinf._core.subspaces import residual_sigma
+from selinf._core.tables import text_index
 from selinf.interactions._additive import AdditiveModel
 from selinf.interactions._basis import Basis, block_kinds, build_basis
 from selinf.interactions._group_lasso import block_norms, group_lasso
@@ -207,8 +208,8 @@ def interaction_inference(
         level=level,
         seed=seed,
         sigma=noise,
-        lam=pd.Series(lams, names, name="lam"),
-        group_lasso_coef=pd.Series(coef, labels, name="group_lasso_coef"),
+        lam=pd.Series(lams, text_index(names), name="lam"),
+        group_lasso_coef=pd.Series(coef, text_index(labels), name="group_lasso_coef"),
         _observations=n,
         _found=found,
         _products=products,

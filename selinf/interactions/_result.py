@@ -16,7 +16,7 @@ from selinf._core.design import build_design
 from selinf._core.families import get_family
 from selinf._core.inputs import read_inputs
 from selinf._core.result import Result
-from selinf._core.tables import adjust_p, table_of, wald_columns, wald_table
+from selinf._core.tables import adjust_p, table_of, text_index, wald_columns, wald_table
 from selinf.interactions._additive import AdditiveModel, wald_test
 from selinf.interactions._basis import build_basis
 from selinf.interactions._products import Products
@@ -31,7 +31,7 @@ def pair_table(names: list[str], found: Floats, level: float, df: Any = None) ->
     columns = wald_columns(found[0], found[1], level, df)
     p = columns["p_value"]
     more = {"p_holm": adjust_p(p, "holm"), "p_bh": adjust_p(p, "bh"), "estimable": ~np.isnan(p)}
-    return table_of(columns | more, pd.Index(names, name="term", dtype=str))
+    return table_of(columns | more, text_index(names, "term"))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

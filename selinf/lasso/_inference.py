@@ -23,7 +23,7 @@ from selinf._core.inputs import Inputs, read_inputs
 from selinf._core.intervals import IntervalSet
 from selinf._core.laws import TruncatedNormal
 from selinf._core.progress import with_progress
-from selinf._core.tables import wald_table
+from selinf._core.tables import text_index, wald_table
 from selinf.lasso import _notes as wording
 from selinf.lasso._first_fit import first_fit, is_wide
 from selinf.lasso._homotopy import Products
@@ -182,7 +182,7 @@ def lasso_inference(
         seed=seed if drawn else None,
         lam=chosen,
         tuning=tuning.curve if tuning else None,
-        lasso_coef=pd.Series(selection.coef / units, design.names, name="lasso_coef"),
+        lasso_coef=pd.Series(selection.coef / units, text_index(design.names), name="lasso_coef"),
         sigma=noise.sigma,
         precision=fit.precision if family == "beta" else None,
         linear_predictor=pd.Series(fit.predictor, inputs.response.index, name="linear_predictor"),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 _BATCHES_PER_WORKER = 50
+_SECONDS_TO_CONNECT = 10
 
 
 def _run_batch(attempt: Callable[[int], Any], numbers: range) -> list[Any]:
@@ -19,7 +20,7 @@ def on_cluster(attempt: Callable[[int], Any], count: int, scheduler: str) -> Ite
             "`scheduler` needs Dask: install selinf with its extra, [cluster]."
         ) from error
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
+        client = Client(scheduler, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"No Dask scheduler answers at {scheduler!r} ({error}).") from error
     with client:

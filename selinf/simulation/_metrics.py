@@ -35,7 +35,7 @@ def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
     [True, False]
     """
     if isinstance(target, pd.Series):
-        target = target.reindex(table.index)
+        target = target.reindex(table.index).to_numpy(dtype=float)
     truth = np.broadcast_to(np.asarray(target, dtype=float), len(table))
     if np.isnan(truth).any():
         raise ValueError(f"`target` has no value for `{table.index[np.isnan(truth)][0]}`.")

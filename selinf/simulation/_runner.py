@@ -120,7 +120,8 @@ def replicate(
     if not frames:
         raise ValueError(f"Every replicate failed. The first raised {failures[0]}")
     filled = {number: frame for number, frame in frames.items() if len(frame)}
-    table = pd.concat(filled or frames, names=["replicate"]).reset_index(0).reset_index(drop=True)
+    table = pd.concat(filled or frames, ignore_index=True)
+    table.insert(0, "replicate", np.repeat(list(frames), [len(part) for part in frames.values()]))
     return Study(table, pd.Series(failures, dtype=str, name="error"), replicates, seed)
 
 
@@ -151,4 +152,4 @@ def _attempt(trial: Trial, seed: int, number: int) -> pd.DataFrame | str:
         raise ValueError(
             f"A trial must return a dict or a DataFrame, not {type(outcome).__name__}."
         )
-    return outcome.reset_index(drop=outcome.index.names == [None])
+    return outcome.copy(deep=False) if outcome.index.names == [None] else outcome.reset_index()
