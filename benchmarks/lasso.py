@@ -11,8 +11,8 @@ import numpy as np
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf._core.families import get_family
-from selinf._core.glm import fit_glm
+from selinf._core.fit.families import get_family
+from selinf._core.fit.glm import fit_glm
 from selinf.lasso._pseudo import linearise
 from selinf.simulation import glm_sample
 

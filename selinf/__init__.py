@@ -12,10 +12,10 @@ from selinf import (
     simulation,
     trend,
 )
-from selinf._core.intervals import IntervalSet
-from selinf._core.laws import TruncatedChi, TruncatedNormal
-from selinf._core.result import Result
-from selinf._core.tables import compare
+from selinf._core.law.intervals import IntervalSet
+from selinf._core.law.laws import TruncatedChi, TruncatedNormal
+from selinf._core.result.base import Result
+from selinf._core.result.tables import compare
 from selinf.boosting import boosting_inference
 from selinf.datasets import read_table
 from selinf.factorial import factorial_inference

@@ -13,11 +13,11 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.families import get_family
-from selinf._core.inputs import read_inputs
-from selinf._core.notes import given_sigma
+from selinf._core.fit.families import get_family
+from selinf._core.fit.subspaces import full_model_sigma
+from selinf._core.frame.inputs import read_inputs
 from selinf._core.progress import with_progress
-from selinf._core.subspaces import full_model_sigma
+from selinf._core.result.notes import given_sigma
 from selinf.boosting._hypotheses import Line, lines, selected_model
 from selinf.boosting._learners import build_blocks
 from selinf.boosting._sampling import Sampler

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from selinf._core.checks import private_stream
-from selinf._core.laws import Law
+from selinf._core.law.laws import Law
 from selinf.boosting._hypotheses import Line
 from selinf.boosting._rules import Booster
 from selinf.boosting._sampling import Sampler

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from selinf._core.arrays import Floats
-from selinf._core.intervals import IntervalSet
-from selinf._core.laws import TruncatedChi, TruncatedNormal
-from selinf._core.subspaces import BlockModel
+from selinf._core.fit.subspaces import BlockModel
+from selinf._core.law.intervals import IntervalSet
+from selinf._core.law.laws import TruncatedChi, TruncatedNormal
 from selinf.boosting._learners import Block
 
 

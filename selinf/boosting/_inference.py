@@ -16,9 +16,9 @@ from selinf._core.checks import (
     resolve_seed,
     suggestion,
 )
-from selinf._core.families import get_family
-from selinf._core.folds import fold_labels, held_out_folds
-from selinf._core.inputs import read_inputs
+from selinf._core.fit.families import get_family
+from selinf._core.frame.folds import fold_labels, held_out_folds
+from selinf._core.frame.inputs import read_inputs
 from selinf._core.progress import with_progress
 from selinf.boosting._engine import Engine
 from selinf.boosting._hypotheses import lines, selected_model

@@ -11,8 +11,8 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_count, check_positive, suggestion
-from selinf._core.columns import is_categorical, level_counts
-from selinf._core.design import build_design, check_matrix
+from selinf._core.frame.columns import is_categorical, level_counts
+from selinf._core.frame.design import build_design, check_matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice
-from selinf._core.notes import given_sigma
-from selinf._core.subspaces import BlockModel, check_noise, full_model_sigma
+from selinf._core.fit.subspaces import BlockModel, check_noise, full_model_sigma
+from selinf._core.result.notes import given_sigma
 from selinf.boosting._hypotheses import selected_model
 from selinf.boosting._rules import Booster
 

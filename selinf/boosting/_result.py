@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from selinf import plots
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_count, suggestion
+from selinf._core.fit.subspaces import BlockModel
 from selinf._core.progress import with_progress
-from selinf._core.subspaces import BlockModel
 from selinf.boosting._engine import Engine
 from selinf.boosting._hypotheses import Line
 from selinf.boosting._learners import Block

@@ -8,7 +8,7 @@ import pandas as pd
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_count, check_positive
-from selinf._core.intervals import IntervalSet
+from selinf._core.law.intervals import IntervalSet
 from selinf.boosting._hypotheses import Line
 from selinf.boosting._learners import Block
 from selinf.boosting._smoothers import Smoothers

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_count
-from selinf._core.laws import Law
+from selinf._core.law.laws import Law
 from selinf.boosting._hypotheses import Line
 
 

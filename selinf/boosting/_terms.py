@@ -8,10 +8,10 @@ import pandas as pd
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import listing
-from selinf._core.laws import Law
-from selinf._core.notes import equal_variances, gaussian_guarantee
-from selinf._core.result import ConditionalResult
-from selinf._core.tables import law_table
+from selinf._core.law.laws import Law
+from selinf._core.result.base import ConditionalResult
+from selinf._core.result.notes import equal_variances, gaussian_guarantee
+from selinf._core.result.tables import law_table
 from selinf.boosting._hypotheses import Line
 from selinf.boosting._sampling import SampledLaw
 

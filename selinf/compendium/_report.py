@@ -15,8 +15,8 @@ import pandas as pd
 
 from selinf._core.checks import listing, suggestion
 from selinf._core.files import replacing
-from selinf._core.result import Result, html_block
-from selinf._core.tables import compare, formatted
+from selinf._core.result.base import Result, html_block
+from selinf._core.result.tables import compare, formatted
 from selinf.compendium._parameters import check_parameters
 from selinf.datasets import read_table
 from selinf.plots import use_style

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from selinf._core.checks import check_choice, suggestion
-from selinf._core.columns import is_categorical
+from selinf._core.frame.columns import is_categorical
 from selinf.datasets import _formats as formats
 from selinf.datasets import _layout as layout
 from selinf.datasets._unpack import decoded, unpacked

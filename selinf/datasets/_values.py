@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from selinf._core.checks import counted
-from selinf._core.columns import looks_numeric
+from selinf._core.frame.columns import looks_numeric
 
 _MISSING = ["", "na", "n/a", "n.a.", "nan", "<na>", "null", "#n/a", "#na", "?", "."]
 # Among labels these can be real levels.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from selinf._core.arrays import Floats, Mask
-from selinf._core.tables import formatted, wald_table
+from selinf._core.result.tables import formatted, wald_table
 from selinf.factorial._arms import Arms
 from selinf.factorial._factors import Factors, to_arms, to_effects
 

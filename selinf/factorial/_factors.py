@@ -13,8 +13,8 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import listing, suggestion
-from selinf._core.columns import is_categorical
 from selinf._core.compiled import compiled
+from selinf._core.frame.columns import is_categorical
 
 
 @compiled()

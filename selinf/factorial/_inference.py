@@ -20,9 +20,9 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.families import get_family
-from selinf._core.inputs import read_inputs
-from selinf._core.tables import wald_table
+from selinf._core.fit.families import get_family
+from selinf._core.frame.inputs import read_inputs
+from selinf._core.result.tables import wald_table
 from selinf.factorial import _selection as selection
 from selinf.factorial._arms import Arms, split_rows
 from selinf.factorial._contrasts import WorkingModel

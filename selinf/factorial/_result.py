@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from selinf import plots
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_positive
-from selinf._core.result import Result
-from selinf._core.tables import term_table, wald_columns
+from selinf._core.result.base import Result
+from selinf._core.result.tables import term_table, wald_columns
 from selinf.factorial._contrasts import BestArm, Contrasts, WorkingModel
 from selinf.factorial._factors import to_effects
 

@@ -17,9 +17,9 @@ from selinf._core.checks import (
     require,
     resolve_seed,
 )
-from selinf._core.notes import NO_GUARANTEE
-from selinf._core.result import Result
-from selinf._core.tables import term_table, wald_columns
+from selinf._core.result.base import Result
+from selinf._core.result.notes import NO_GUARANTEE
+from selinf._core.result.tables import term_table, wald_columns
 from selinf.fission._masking import adapt, bh, star
 from selinf.fission._rule import counts, stats
 from selinf.fission._splits import split

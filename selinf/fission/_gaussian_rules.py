@@ -7,7 +7,7 @@ import numpy as np
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_fraction
-from selinf._core.covariance import Covariance
+from selinf._core.fit.covariance import Covariance
 from selinf.fission._rule import Rule, shares, stats
 
 

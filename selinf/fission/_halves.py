@@ -14,14 +14,14 @@ from selinf._core.checks import (
     chosen_names,
     counted,
 )
-from selinf._core.covariance import Covariance
-from selinf._core.design import Design, build_design, check_full_rank
-from selinf._core.families import Family
-from selinf._core.glm import GLMFit, NoFiniteFit, fit_glm
-from selinf._core.inputs import read_inputs
-from selinf._core.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee
-from selinf._core.result import Result
-from selinf._core.tables import wald_table
+from selinf._core.fit.covariance import Covariance
+from selinf._core.fit.families import Family
+from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._core.frame.design import Design, build_design, check_full_rank
+from selinf._core.frame.inputs import read_inputs
+from selinf._core.result.base import Result
+from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee
+from selinf._core.result.tables import wald_table
 from selinf.fission._sandwich import Errors, standard_errors
 
 

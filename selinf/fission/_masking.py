@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_fraction, check_positive, require
-from selinf._core.tables import adjust_p
+from selinf._core.result.tables import adjust_p
 from selinf.fission._smoothing import local_mean
 
 

@@ -15,14 +15,14 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.covariance import Covariance
-from selinf._core.design import Design, build_design, dummy_code
-from selinf._core.families import Family, get_family
-from selinf._core.glm import NoFiniteFit, fit_glm, overdispersion
-from selinf._core.inputs import read_inputs
-from selinf._core.notes import given_sigma, slope_target
-from selinf._core.subspaces import LEAST_DF, BlockModel, full_model_sigma
-from selinf._core.tables import text_index
+from selinf._core.fit.covariance import Covariance
+from selinf._core.fit.families import Family, get_family
+from selinf._core.fit.glm import NoFiniteFit, fit_glm, overdispersion
+from selinf._core.fit.subspaces import LEAST_DF, BlockModel, full_model_sigma
+from selinf._core.frame.design import Design, build_design, dummy_code
+from selinf._core.frame.inputs import read_inputs
+from selinf._core.result.notes import given_sigma, slope_target
+from selinf._core.result.tables import text_index
 from selinf.fission._halves import Halves, Sample
 from selinf.fission._splits import split
 

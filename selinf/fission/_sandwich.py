@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from selinf._core.arrays import Floats
-from selinf._core.covariance import Covariance
-from selinf._core.glm import GLMFit
+from selinf._core.fit.covariance import Covariance
+from selinf._core.fit.glm import GLMFit
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import SUMS, compiled
-from selinf._core.families import Family
+from selinf._core.fit.families import Family
 
 _CODES = {"gaussian": 0, "logistic": 1, "poisson": 2}
 _RATIO = 0.88  # of each penalty to the one before

@@ -12,9 +12,9 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_choice, listing, suggestion
-from selinf._core.columns import level_counts
-from selinf._core.design import check_matrix, dummy_code
-from selinf._core.subspaces import RANK_CUT, orthonormal
+from selinf._core.fit.subspaces import RANK_CUT, orthonormal
+from selinf._core.frame.columns import level_counts
+from selinf._core.frame.design import check_matrix, dummy_code
 
 _FEW_VALUES = 40  # the paper's limit for a feature that enters linearly
 

@@ -19,12 +19,12 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.design import build_design
-from selinf._core.families import get_family
-from selinf._core.inputs import read_inputs
-from selinf._core.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee, given_sigma
-from selinf._core.subspaces import residual_sigma
-from selinf._core.tables import text_index
+from selinf._core.fit.families import get_family
+from selinf._core.fit.subspaces import residual_sigma
+from selinf._core.frame.design import build_design
+from selinf._core.frame.inputs import read_inputs
+from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee, given_sigma
+from selinf._core.result.tables import text_index
 from selinf.interactions._additive import AdditiveModel
 from selinf.interactions._basis import Basis, block_kinds, build_basis
 from selinf.interactions._group_lasso import block_norms, group_lasso

@@ -11,10 +11,10 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_choice, suggestion
-from selinf._core.columns import level_counts
-from selinf._core.design import Design
+from selinf._core.fit.subspaces import orthonormal
+from selinf._core.frame.columns import level_counts
+from selinf._core.frame.design import Design
 from selinf._core.progress import with_progress
-from selinf._core.subspaces import orthonormal
 from selinf.interactions._basis import Basis
 from selinf.interactions._randomisation import Response
 

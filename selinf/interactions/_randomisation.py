@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve, null_space, solve_triangular
 
 from selinf._core.arrays import Floats, Ints
-from selinf._core.covariance import Covariance
+from selinf._core.fit.covariance import Covariance
 from selinf.interactions._basis import Basis
 from selinf.interactions._group_lasso import block_norms
 

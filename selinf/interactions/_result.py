@@ -11,12 +11,12 @@ from scipy.special import chdtri
 from selinf import plots
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import suggestion
-from selinf._core.columns import is_categorical
-from selinf._core.design import build_design
-from selinf._core.families import get_family
-from selinf._core.inputs import read_inputs
-from selinf._core.result import Result
-from selinf._core.tables import adjust_p, table_of, text_index, wald_columns, wald_table
+from selinf._core.fit.families import get_family
+from selinf._core.frame.columns import is_categorical
+from selinf._core.frame.design import build_design
+from selinf._core.frame.inputs import read_inputs
+from selinf._core.result.base import Result
+from selinf._core.result.tables import adjust_p, table_of, text_index, wald_columns, wald_table
 from selinf.interactions._additive import AdditiveModel, wald_test
 from selinf.interactions._basis import build_basis
 from selinf.interactions._products import Products

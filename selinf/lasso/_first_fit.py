@@ -4,9 +4,9 @@ import numpy as np
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import listing
-from selinf._core.design import Design
-from selinf._core.families import Family
-from selinf._core.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._core.fit.families import Family
+from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._core.frame.design import Design
 from selinf.lasso._homotopy import Products
 from selinf.lasso._pseudo import linearise
 

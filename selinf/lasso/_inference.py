@@ -16,14 +16,14 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.design import build_design, check_full_rank
-from selinf._core.families import get_family
-from selinf._core.folds import fold_labels, held_out_folds, held_out_split
-from selinf._core.inputs import Inputs, read_inputs
-from selinf._core.intervals import IntervalSet
-from selinf._core.laws import TruncatedNormal
+from selinf._core.fit.families import get_family
+from selinf._core.frame.design import build_design, check_full_rank
+from selinf._core.frame.folds import fold_labels, held_out_folds, held_out_split
+from selinf._core.frame.inputs import Inputs, read_inputs
+from selinf._core.law.intervals import IntervalSet
+from selinf._core.law.laws import TruncatedNormal
 from selinf._core.progress import with_progress
-from selinf._core.tables import text_index, wald_table
+from selinf._core.result.tables import text_index, wald_table
 from selinf.lasso import _notes as wording
 from selinf.lasso._first_fit import first_fit, is_wide
 from selinf.lasso._homotopy import Products

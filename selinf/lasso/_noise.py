@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from selinf._core import notes as wording
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_positive
-from selinf._core.families import Beta, Family
-from selinf._core.glm import GLMFit, overdispersion
-from selinf._core.subspaces import LEAST_DF, check_noise
+from selinf._core.fit.families import Beta, Family
+from selinf._core.fit.glm import GLMFit, overdispersion
+from selinf._core.fit.subspaces import LEAST_DF, check_noise
+from selinf._core.result import notes as wording
 from selinf.lasso._pseudo import PseudoData
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from selinf._core.arrays import Floats, Mask
-from selinf._core.families import Family
-from selinf._core.glm import GLMFit
-from selinf._core.notes import equal_variances, gaussian_guarantee, slope_target
+from selinf._core.fit.families import Family
+from selinf._core.fit.glm import GLMFit
+from selinf._core.result.notes import equal_variances, gaussian_guarantee, slope_target
 from selinf.lasso._noise import NoiseOptions
 from selinf.lasso._tuning import Tuning
 

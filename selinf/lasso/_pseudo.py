@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from selinf._core.arrays import Floats
-from selinf._core.glm import GLMFit
+from selinf._core.fit.glm import GLMFit
 
 
 @dataclass(frozen=True)

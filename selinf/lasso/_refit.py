@@ -7,10 +7,10 @@ import pandas as pd
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import require
-from selinf._core.design import Design
-from selinf._core.families import Family
-from selinf._core.glm import NoFiniteFit, fit_glm, profile_information
-from selinf._core.tables import wald_table
+from selinf._core.fit.families import Family
+from selinf._core.fit.glm import NoFiniteFit, fit_glm, profile_information
+from selinf._core.frame.design import Design
+from selinf._core.result.tables import wald_table
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import compiled
-from selinf._core.intervals import IntervalSet
+from selinf._core.law.intervals import IntervalSet
 from selinf.lasso._homotopy import FLAT, Products, combine
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from selinf._core.arrays import Floats
-from selinf._core.result import ConditionalResult
+from selinf._core.result.base import ConditionalResult
 from selinf.lasso._refit import SelectedGLM
 
 if TYPE_CHECKING:

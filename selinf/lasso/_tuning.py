@@ -7,7 +7,7 @@ import pandas as pd
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.compiled import compiled
-from selinf._core.intervals import IntervalSet, overlap
+from selinf._core.law.intervals import IntervalSet, overlap
 from selinf.lasso import _quadratics as quadratics
 from selinf.lasso._homotopy import Products, combine, dot
 

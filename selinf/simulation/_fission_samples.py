@@ -3,7 +3,7 @@
 import numpy as np
 
 from selinf._core.checks import Seed, check_choice
-from selinf._core.families import get_family
+from selinf._core.fit.families import get_family
 from selinf.simulation._generators import Sample, draw_response, unit_noise
 
 

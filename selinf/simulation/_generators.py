@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import Seed, check_choice, check_count, check_positive
-from selinf._core.families import get_family
+from selinf._core.fit.families import get_family
 
 _PAPER_SLOPES = {
     "gaussian": (1, -0.5, 0.5),

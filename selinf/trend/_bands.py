@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri, owens_t, stdtr
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import compiled
-from selinf._core.tables import table_of, wald_columns
+from selinf._core.result.tables import table_of, wald_columns
 
 
 def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:

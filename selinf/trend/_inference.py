@@ -18,11 +18,11 @@ from selinf._core.checks import (
     require,
     resolve_seed,
 )
-from selinf._core.columns import is_categorical
-from selinf._core.families import get_family
-from selinf._core.inputs import Inputs, as_table, as_vector, read_inputs
-from selinf._core.notes import NO_GUARANTEE, equal_variances
-from selinf._core.subspaces import LEAST_DF
+from selinf._core.fit.families import get_family
+from selinf._core.fit.subspaces import LEAST_DF
+from selinf._core.frame.columns import is_categorical
+from selinf._core.frame.inputs import Inputs, as_table, as_vector, read_inputs
+from selinf._core.result.notes import NO_GUARANTEE, equal_variances
 from selinf.fission import split
 from selinf.trend._bands import Bands, Multiplier, Projection, determines
 from selinf.trend._filtering import Filter, check_degree

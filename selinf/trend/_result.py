@@ -8,7 +8,7 @@ import pandas as pd
 
 from selinf import plots
 from selinf._core.arrays import Floats, Ints
-from selinf._core.result import Result
+from selinf._core.result.base import Result
 from selinf.plots._style import GREY, axes_or_new, literal
 from selinf.trend._bands import Bands, Projection
 from selinf.trend._filtering import TrendFit

@@ -6,7 +6,7 @@ from scipy.special import polygamma
 from statsmodels.othermod.betareg import BetaModel
 
 import selinf
-from selinf._core.families import _trigamma
+from selinf._core.fit.families import _trigamma
 from selinf.simulation import glm_sample
 
 

@@ -8,7 +8,7 @@ from scipy.spatial import Delaunay
 from statsmodels.stats.multitest import multipletests
 from support import assert_covers
 
-from selinf._core.tables import adjust_p
+from selinf._core.result.tables import adjust_p
 from selinf.fission import adapt, multiple_testing, star
 from selinf.fission._smoothing import local_mean
 from selinf.simulation import grid_sample, replicate, score

@@ -8,10 +8,10 @@ from sklearn.model_selection import PredefinedSplit
 from support import assert_covers, load_case, reference_cases
 
 import selinf
-from selinf._core.covariance import Covariance
-from selinf._core.families import get_family
-from selinf._core.glm import fit_glm
-from selinf._core.tables import wald_table
+from selinf._core.fit.covariance import Covariance
+from selinf._core.fit.families import get_family
+from selinf._core.fit.glm import fit_glm
+from selinf._core.result.tables import wald_table
 from selinf.fission import explore
 from selinf.fission._sandwich import standard_errors
 from selinf.fission._selection import cross_validated_lasso, lasso_step

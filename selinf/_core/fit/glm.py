@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import listing
-from selinf._core.families import Beta, Family
+from selinf._core.fit.families import Beta, Family
 
 _MAX_STEPS = 200
 _BLOCK_ROWS = 2048

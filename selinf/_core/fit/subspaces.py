@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from selinf._core.arrays import Floats
-from selinf._core.notes import estimated
+from selinf._core.result.notes import estimated
 
 # Splines on tied data have real singular values of 4e-7, which normal equations would lose.
 RANK_CUT = 1.5e-8

@@ -9,9 +9,9 @@ import pandas as pd
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import check_choice, counted, listing, suggestion
-from selinf._core.columns import check_features, is_categorical, typed
-from selinf._core.formula import ModelFormula
-from selinf._core.tables import text_index
+from selinf._core.frame.columns import check_features, is_categorical, typed
+from selinf._core.frame.formula import ModelFormula
+from selinf._core.result.tables import text_index
 
 
 @dataclass(frozen=True)

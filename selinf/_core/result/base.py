@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_fraction, require, suggestion
-from selinf._core.intervals import IntervalSet
-from selinf._core.laws import Law
-from selinf._core.tables import formatted, law_table
+from selinf._core.law.intervals import IntervalSet
+from selinf._core.law.laws import Law
+from selinf._core.result.tables import formatted, law_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,8 +11,8 @@ from scipy.special import expit, logit, xlog1py
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_count, check_fraction, check_positive
-from selinf._core.intervals import WHOLE_LINE, IntervalSet
-from selinf._core.masses import log_mass, log_odds_above
+from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
+from selinf._core.law.masses import log_mass, log_odds_above
 
 _HALF_LINE = IntervalSet([(0, np.inf)])
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from selinf._core.arrays import Floats
-from selinf._core.laws import Law
+from selinf._core.law.laws import Law
 
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
 

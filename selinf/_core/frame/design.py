@@ -9,7 +9,7 @@ from scipy.linalg import lapack, solve
 from selinf._core import limits
 from selinf._core.arrays import Floats
 from selinf._core.checks import listing
-from selinf._core.columns import is_categorical, level_counts
+from selinf._core.frame.columns import is_categorical, level_counts
 
 # A column is redundant when the others leave less than this share of its variance unexplained.
 _REDUNDANT = 1e-11

@@ -6,9 +6,9 @@ from scipy.special import betaln, digamma, expit, logit
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import check_choice, counted, listing
-from selinf._core.columns import is_categorical
 from selinf._core.compiled import compiled
-from selinf._core.inputs import Inputs
+from selinf._core.frame.columns import is_categorical
+from selinf._core.frame.inputs import Inputs
 
 
 class Family:

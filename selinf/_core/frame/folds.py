@@ -7,7 +7,7 @@ import pandas as pd
 
 from selinf._core.arrays import Mask
 from selinf._core.checks import check_count, check_fraction, is_number
-from selinf._core.inputs import Inputs
+from selinf._core.frame.inputs import Inputs
 
 
 def fold_labels(folds: Any) -> Any:

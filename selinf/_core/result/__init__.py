@@ -1,0 +1,1 @@
+"""Step 4: the laws become a result, with its tables and notes."""
