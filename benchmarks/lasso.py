@@ -11,7 +11,8 @@ import numpy as np
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf._core.fit.families import get_family
+from selinf._core.fit.beta import BETA
+from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
 from selinf._core.fit.glm import fit_glm
 from selinf.lasso._pseudo import linearise
 from selinf.simulation import glm_sample
@@ -22,7 +23,9 @@ def sicore_p_values(X: Any, y: Any, family: str, lam: float) -> np.ndarray:
     from sklearn.linear_model import Lasso
 
     X, zero = (X - X.mean(axis=0)) / X.std(axis=0), np.zeros(len(y))
-    pseudo = linearise(X, fit_glm(X, y, get_family(family), zero), zero)
+    pseudo = linearise(
+        X, fit_glm(X, y, choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA]), zero), zero
+    )
     U, gram = pseudo.U, pseudo.U.T @ pseudo.U
     solver = Lasso(lam / len(y), fit_intercept=False, precompute=gram, tol=1e-12, max_iter=10**5)
 
@@ -59,7 +62,7 @@ def _large() -> tuple[float, float, int]:
     X, y, *_ = glm_sample("logistic", n=100_000, p=200, rng=1)
     ours = partial(_table, X, y, "logistic", lam=100)
     columns = np.asfortranarray(X)  # the layout in which the fit is fastest
-    glm = cpu(lambda: fit_glm(columns, y, get_family("logistic"), np.zeros(len(y))), 3)
+    glm = cpu(lambda: fit_glm(columns, y, LOGISTIC, np.zeros(len(y))), 3)
     return cpu(ours, 3), glm, len(ours())
 
 

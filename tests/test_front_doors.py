@@ -6,6 +6,8 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow
 import pytest
 from doors import DOORS
 from numpy.testing import assert_allclose
@@ -202,6 +204,69 @@ def test_a_name_stays_text(door, name):
     assert name in result.table.index[0] and name in result.summary()
     assert "<b>" not in result._repr_html_()
     result.plot().figure.canvas.draw()
+
+
+@doors()
+def test_nothing_done_to_its_fields_relabels_a_result(door):
+    X, y = door.data()
+    result, untouched = door(X, y), door(X, y)
+    for name in dir(result):
+        value = None if name.startswith("_") or name == "notes" else getattr(result, name)
+        if isinstance(value, list):
+            value.reverse()
+        elif isinstance(value, dict):
+            value.clear()
+        elif isinstance(value, pd.DataFrame | pd.Series):
+            value.index = value.index[::-1]
+    assert result.selected == untouched.selected
+    assert result.summary() == untouched.summary()
+    assert_frame_equal(result.conf_int(), untouched.conf_int())
+    assert_frame_equal(result.conf_int(0.5), untouched.conf_int(0.5))
+    mean = np.linspace(0.4, 0.6, len(y))
+    assert_series_equal(result.targets(mean), untouched.targets(mean))
+
+
+@doors()
+def test_a_column_added_to_the_table_stays(door):
+    result = door(*door.data())
+    result.table["mine"] = 1
+    assert "mine" in result.table
+
+
+@doors()
+@pytest.mark.parametrize("library", ["polars", "lazy", "arrow"])
+def test_other_kinds_of_table_keep_their_names(door, library):
+    X, y = door.data()
+    expected = door(X, y).table
+    convert = {
+        "polars": polars.from_pandas,
+        "lazy": lambda table: polars.from_pandas(table).lazy(),
+        "arrow": pyarrow.table,
+    }[library]
+    assert_frame_equal(door("outcome ~ .", convert(X.assign(outcome=y))).table, expected)
+    assert_frame_equal(door(convert(X), polars.from_pandas(y)).table, expected)
+
+
+@doors("columns")
+def test_redundant_columns_are_left_out_on_request(door):
+    X, y = door.data()
+    result = door(X.assign(same=1, twin=-2 * X.a), y, redundant="drop")
+    assert_frame_equal(result.table, door(X, y).table)
+    assert any("`same` is constant; `twin` is a duplicate of `a`" in n for n in result.notes)
+
+
+@doors()
+def test_two_labels_work_wherever_zero_and_one_do(door):
+    X, y = door.data()
+    high = y > y.median() if y.nunique() > 2 else y > 0
+    labels = high.map({False: "no", True: "yes"})
+    if door.options.get("family") == "beta":
+        with pytest.raises(ValueError, match="strictly between"):
+            door(X, labels)
+        return
+    result = door(X, labels)
+    assert_frame_equal(result.table, door(X, high.astype(int)).table)
+    assert "The response counts `yes` as 1 and `no` as 0." in result.notes
 
 
 @doors()

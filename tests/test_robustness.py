@@ -3,6 +3,7 @@
 import gzip
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import selinf
@@ -36,8 +37,9 @@ RESPONSES = {
 }
 # What a small or awkward table may be refused for.
 EXPLAINED = (
-    "constant|duplicate|combination|give `sigma`|no finite estimate|one outcome|no rows|tie|"
-    "not unique|no residuals|too few|does not vary"
+    r"(is|are) constant|is a duplicate of|is a linear combination of|give `sigma`|"
+    r"no finite estimate|one outcome only|have no rows|exactly where the selection changes|"
+    r"tie exactly|are not unique|leaves no residuals|does not vary within"
 )
 CALLS = {
     **{
@@ -72,25 +74,53 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
-@settings(derandomize=True, max_examples=40, deadline=None, database=None)
-@given(
-    seed=st.integers(0, 10**6),
-    n=st.integers(12, 90),
-    first=st.sampled_from(list(COLUMNS)[:5]),
-    kinds=st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=6),
-    strength=st.sampled_from([0, 1, 4]),
-)
-def test_a_valid_table_gives_numbers_or_an_explanation(name, seed, n, first, kinds, strength):
-    (family, infer, options), rng = CALLS[name], np.random.default_rng(seed)
-    X = pd.DataFrame({f"c{j}": COLUMNS[kind](rng, n) for j, kind in enumerate([first, *kinds])})
-    y = RESPONSES[family](rng, strength * (2 * X["c0"].rank(pct=True).to_numpy() - 1))
-    try:
-        result = infer(X, y, rng=seed, **options)
-    except ValueError as error:
-        assert (
-            type(error) is ValueError and pd.Series([str(error)]).str.contains(EXPLAINED).item()
-        ), error
-        return
+def test_a_valid_table_gives_numbers_or_an_explanation(name):
+    assert share_answered(*CALLS[name]) >= 0.5
+
+
+def test_that_property_fails_for_a_call_that_only_refuses():
+    def refusing(message):
+        def infer(X, y, rng):
+            raise ValueError(message)
+
+        return infer
+
+    assert share_answered("gaussian", refusing("`c0` is constant"), {}) == 0
+    with pytest.raises(AssertionError, match="Negative probabilities"):
+        share_answered("gaussian", refusing("Negative probabilities."), {})
+
+
+def share_answered(family, infer, options):
+    answered = []
+
+    @settings(
+        derandomize=True, max_examples=40, deadline=None, database=None, phases=[Phase.generate]
+    )
+    @given(
+        seed=st.integers(0, 10**6),
+        n=st.integers(12, 90),
+        first=st.sampled_from(list(COLUMNS)[:5]),
+        kinds=st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=6),
+        strength=st.sampled_from([0, 1, 4]),
+    )
+    def attempt(seed, n, first, kinds, strength):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame({f"c{j}": COLUMNS[kind](rng, n) for j, kind in enumerate([first, *kinds])})
+        y = RESPONSES[family](rng, strength * (2 * X["c0"].rank(pct=True).to_numpy() - 1))
+        try:
+            result = infer(X, y, rng=seed, **options)
+        except ValueError as error:
+            assert type(error) is ValueError and re.search(EXPLAINED, str(error)), error
+            answered.append(False)
+        else:
+            assert_has_numbers(result)
+            answered.append(True)
+
+    attempt()
+    return np.mean(answered)
+
+
+def assert_has_numbers(result):
     table = result.table
     marked = (
         (table.get("test", "") == "untestable")

@@ -4,7 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -18,7 +18,9 @@ def listing(names: Iterable[Any], most: int = 6) -> str:
     quoted = [f"`{name}`" for name in names]
     if len(quoted) > most:
         quoted = [*quoted[:most], f"{len(quoted) - most} more"]
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+    if len(quoted) < 2:
+        return "".join(quoted)
+    return f"{', '.join(quoted[:-1])} and {quoted[-1]}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -34,7 +36,9 @@ def suggestion(name: Any, known: Iterable[Any]) -> str:
     return f"Choose from {listing(spelling.values(), 12)}." if spelling else "There are none."
 
 
-def check_choice(name: str, value: Any, options: Sequence[str]) -> str:
+def check_choice(name: str, value: Any, options: Any) -> Any:
+    """`options` is a sequence of words, or a `Literal` of them."""
+    options = get_args(options) or options
     if not (isinstance(value, str) and value in options):
         raise ValueError(f"`{name}` cannot be {value!r}. {suggestion(value, options)}")
     return value
@@ -92,10 +96,11 @@ def chosen_names(returned: Any, known: Sequence[str]) -> list[str]:
     if not isinstance(returned, Iterable):
         raise ValueError(f"`select` must return names of columns, not {returned!r}.")
     names = {returned} if isinstance(returned, str) else set(returned)
-    for name in sorted(names.difference(known), key=str):
+    unknown = sorted(names.difference(known), key=str)
+    if unknown:
         raise ValueError(
-            f"`select` returned `{name}`, which is not the name of a column. "
-            + suggestion(name, known)
+            f"`select` returned `{unknown[0]}`, which is not the name of a column. "
+            + suggestion(unknown[0], known)
         )
     return [name for name in known if name in names]
 

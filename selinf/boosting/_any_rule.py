@@ -13,15 +13,21 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.fit.families import get_family
-from selinf._core.fit.subspaces import full_model_sigma
-from selinf._core.frame.inputs import read_inputs
+from selinf._core.fit.families import GAUSSIAN
+from selinf._core.fit.noise import Noise, require_residuals
+from selinf._core.frame.reading import Check, Policy, model_frame
+from selinf._core.law.lines import Line
+from selinf._core.law.sampling import Proposal, Sampler
 from selinf._core.progress import with_progress
-from selinf._core.result.notes import given_sigma
-from selinf.boosting._hypotheses import Line, lines, selected_model
-from selinf.boosting._learners import build_blocks
-from selinf.boosting._sampling import Sampler
-from selinf.boosting._terms import TARGET, TermsResult, term_notes, terms_table
+from selinf.boosting._learners import build_blocks, least_squares
+from selinf.boosting._terms import (
+    TARGET,
+    TermsResult,
+    group_lines,
+    spreads,
+    term_notes,
+    terms_table,
+)
 
 
 def sampling_inference(
@@ -31,7 +37,9 @@ def sampling_inference(
     select: Callable[[Floats], Iterable[str]],
     sigma: float | None = None,
     draws: int = 2000,
-    proposal: str = "mixture",
+    proposal: Proposal = "mixture",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> TermsResult:
@@ -51,8 +59,8 @@ def sampling_inference(
         every step that looked at the response, and fix its own seed if it has one.
     sigma : float, optional
         The noise's standard deviation. By default it is estimated from the full model.
-    draws, proposal, level, rng
-        As in `selinf.boosting_inference`.
+    draws, proposal, missing, redundant, level, rng
+        As in `selinf.boosting_inference`. If rows are dropped, `select` is given the rest.
 
     Returns
     -------
@@ -77,16 +85,20 @@ def sampling_inference(
     sampler = Sampler(draws, proposal)
     if not callable(select):
         raise ValueError("`select` must be a function from a response to names of columns.")
-    inputs = read_inputs(X, y)
-    response, _ = get_family("gaussian").response(inputs.response)
-    blocks, columns = build_blocks("linear", inputs.features), list(inputs.features.columns)
+    checks: list[Check] = [GAUSSIAN.response]
+    if sigma is None:
+        checks.append(require_residuals)
+    frame = model_frame(X, y, missing=missing, redundant=redundant, distinct="terms", checks=checks)
+    response, coding = GAUSSIAN.response(frame)
+    blocks = build_blocks("linear", frame)
+    columns = [block.column for block in blocks]
     observed = chosen_names(select(response.copy()), columns)
     if any(chosen_names(select(response.copy()), columns) != observed for _ in range(3)):
         raise ValueError("`select` gives different answers for one response; fix its seed.")
     if sigma is None:
-        noise, noise_note = full_model_sigma(selected_model(blocks, len(response)), response)
+        noise = least_squares(blocks, len(frame)).noise(response)
     else:
-        noise, noise_note = given_sigma(sigma)
+        noise = Noise.given_sigma(sigma)
 
     def same(line: Line, t: float) -> bool:
         moved = response + (t - line.estimate) * line.direction
@@ -94,22 +106,25 @@ def sampling_inference(
 
     chosen = [block for block in blocks if block.column in observed]
     groups = {block.name: [block] for block in chosen}
-    tested, untestable = lines(selected_model(chosen, len(response)), groups, response, False)
+    tested, untestable = group_lines(least_squares(chosen, len(frame)), groups, response, noise)
     stream = private_stream(seed)
     laws = {
-        term: sampler.law(tested[term], noise, partial(same, tested[term]), stream)
+        term: sampler.law(tested[term], partial(same, tested[term]), stream)
         for term in with_progress(tested, "Terms")
     }
     return TermsResult(
         title=f"Your own rule: {len(chosen)} of {counted(len(blocks), 'column')} selected",
-        laws=laws,
-        naive=terms_table({t: line.law(noise) for t, line in tested.items()}, list(groups), level),
-        selected=list(groups),
+        _laws=laws,
+        _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
+        _selected=tuple(groups),
+        _spreads=spreads(groups, tested),
         notes=[
             TARGET,
             "Conditioned on the set of columns that `select` returned (sampled).",
-            noise_note,
+            *noise.notes,
             *term_notes(laws, untestable, sigma is not None, level),
+            *coding,
+            *frame.notes,
         ],
         level=level,
         seed=seed,

@@ -1,7 +1,10 @@
 """The front door: select by L2-boosting, then infer given that selection."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, Literal
+
+import pandas as pd
 
 from selinf._core.arrays import Mask
 from selinf._core.checks import (
@@ -16,18 +19,18 @@ from selinf._core.checks import (
     resolve_seed,
     suggestion,
 )
-from selinf._core.fit.families import get_family
+from selinf._core.fit.families import GAUSSIAN
+from selinf._core.fit.noise import require_residuals
 from selinf._core.frame.folds import fold_labels, held_out_folds
-from selinf._core.frame.inputs import read_inputs
+from selinf._core.frame.reading import Check, Policy, model_frame
+from selinf._core.law.sampling import Proposal, SampledLaw, Sampler
 from selinf._core.progress import with_progress
-from selinf.boosting._engine import Engine
-from selinf.boosting._hypotheses import lines, selected_model
-from selinf.boosting._learners import Block, build_blocks
-from selinf.boosting._noise import noise_level
+from selinf.boosting._engine import Engine, Method
+from selinf.boosting._learners import Block, build_blocks, least_squares
+from selinf.boosting._noise import WITHOUT_RESIDUALS, PlugIn, noise_level
 from selinf.boosting._result import BoostingResult
-from selinf.boosting._rules import Booster, Stability
-from selinf.boosting._sampling import SampledLaw, Sampler
-from selinf.boosting._terms import TARGET, term_notes, terms_table
+from selinf.boosting._rules import Booster, Stability, Stop
+from selinf.boosting._terms import TARGET, group_lines, spreads, term_notes, terms_table
 
 
 def boosting_inference(
@@ -38,15 +41,16 @@ def boosting_inference(
     nu: float = 0.1,
     mstop: int = 100,
     folds: Any = None,
-    stop: str | Stability | None = None,
-    sigma: float | str | None = None,
-    joint: Mapping[str, Sequence[str]] | str | None = None,
-    test: str = "auto",
-    method: str = "exact",
+    stop: Literal["aic"] | Stability | None = None,
+    sigma: float | PlugIn | None = None,
+    joint: Mapping[str, Sequence[str]] | Literal["column"] | None = None,
+    test: Literal["auto", "chi"] = "auto",
+    method: Method = "exact",
     max_pieces: int | None = None,
     draws: int = 2000,
-    proposal: str = "mixture",
-    missing: str = "raise",
+    proposal: Proposal = "mixture",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> BoostingResult:
@@ -91,6 +95,8 @@ def boosting_inference(
         Where they come from. The last two are the paper's.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
     level : float
         The confidence level.
     rng : int or Generator, optional
@@ -120,28 +126,39 @@ def boosting_inference(
     check_choice("test", test, ["auto", "chi"])
     rule, method = _check_rule(stop, folds, method)
 
-    inputs = read_inputs(X, y, missing=missing, per_row={"folds": fold_labels(folds)})
-    response, _ = get_family("gaussian").response(inputs.response)
-    blocks = build_blocks(learners, inputs.features)
+    checks: list[Check] = [GAUSSIAN.response]
+    if sigma is None:
+        checks.append(partial(require_residuals, way_out=WITHOUT_RESIDUALS))
+    frame = model_frame(
+        X,
+        y,
+        missing=missing,
+        redundant=redundant,
+        per_row={"folds": fold_labels(folds)},
+        distinct="terms",
+        checks=checks,
+    )
+    response, coding = GAUSSIAN.response(frame)
+    blocks = build_blocks(learners, frame)
     held_out: list[Mask] = []
     if isinstance(rule, Stability):
         held_out = rule._held_out(len(response), private_stream(seed))
     elif folds is not None:
-        held_out = held_out_folds(folds, inputs, private_stream(seed))
+        held_out = held_out_folds(folds, frame, private_stream(seed))
     booster = Booster(blocks, float(nu), mstop, rule, held_out, response)
 
     chosen = [block for block, on in zip(blocks, booster.choice.selected, strict=True) if on]
     groups = _groups(joint, blocks, chosen)
-    model = selected_model(chosen, len(response))
-    noise, noise_note = noise_level(sigma, booster, model, response)
-    tested, untestable = lines(model, groups, response, all_chi=test == "chi")
+    model = least_squares(chosen, len(response))
+    noise = noise_level(sigma, booster, model, response)
+    tested, untestable = group_lines(model, groups, response, noise, signed=test == "auto")
     if max_pieces is None:
         max_pieces = max(min(500_000, int(3e9 / (mstop * booster.smoothers.starts[-1]))), 2)
     engine = Engine(booster, noise, method, check_count("max_pieces", max_pieces), sampler, seed)
     laws = {term: engine.law(tested[term]) for term in with_progress(tested, "Terms")}
 
     known = not (sigma is None or isinstance(sigma, str))
-    notes = [TARGET, _conditioning(booster, method), noise_note]
+    notes = [TARGET, _conditioning(booster, method), *noise.notes]
     notes += term_notes(laws, untestable, known, level)
     sampled = [term for term, law in laws.items() if isinstance(law, SampledLaw)]
     if sampled and method == "exact":
@@ -151,27 +168,28 @@ def boosting_inference(
         )
     return BoostingResult(
         title=f"L2-boosting: {len(chosen)} of {counted(len(blocks), 'learner')} selected",
-        laws=laws,
-        naive=terms_table({t: line.law(noise) for t, line in tested.items()}, list(groups), level),
-        selected=[block.name for block in chosen],
-        notes=[*notes, *inputs.notes, *_doubts(booster, held_out)],
+        _laws=laws,
+        _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
+        _selected=tuple(block.name for block in chosen),
+        _spreads=spreads(groups, tested),
+        notes=[*notes, *coding, *frame.notes, *_doubts(booster, held_out)],
         level=level,
         seed=seed,
         path=[blocks[j].name for j in booster.choice.path],
         mstop=len(booster.choice.path),
         tuning=booster.tuning(),
-        sigma=noise,
+        sigma=noise.sigma,
         _observations=len(response),
         _lines=tested,
         _engine=engine,
         _model=model,
-        _features=inputs.features[list(dict.fromkeys(block.column for block in chosen))].copy(),
-        _response=inputs.response.copy(),
+        _features=frame.features.filter({block.column for block in chosen}).copy(),
+        _response=pd.Series(response, frame.response.index, copy=True),
     )
 
 
-def _check_rule(stop: Any, folds: Any, method: str) -> tuple[str | Stability, str]:
-    check_choice("method", method, ["exact", "sampling", "path"])
+def _check_rule(stop: Any, folds: Any, method: Method) -> tuple[Stop, Method]:
+    check_choice("method", method, Method)
     if stop is None:
         return "fixed" if folds is None else "cv", method
     if not isinstance(stop, Stability):
@@ -214,7 +232,7 @@ def _groups(joint: Any, blocks: list[Block], chosen: list[Block]) -> dict[str, l
     return groups
 
 
-def _conditioning(booster: Booster, method: str) -> str:
+def _conditioning(booster: Booster, method: Method) -> str:
     rule, runs = booster.stop, len(booster.smoothers.trains) - 1
     event = "every choice of the path" if method == "path" else "the set of selected learners"
     if isinstance(rule, Stability):
@@ -233,6 +251,7 @@ def _doubts(booster: Booster, held_out: list[Mask]) -> list[str]:
         block.name
         for block in booster.blocks
         if block.basis is None
+        and block.is_orthogonal
         and any(not block.design[~rows].any(axis=0).all() for rows in held_out)
     ]
     if gaps:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,10 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_count, check_positive, suggestion
-from selinf._core.frame.columns import is_categorical, level_counts
-from selinf._core.frame.design import build_design, check_matrix
+from selinf._core.fit.subspaces import BlockModel, orthonormal
+from selinf._core.frame.columns import is_categorical
+from selinf._core.frame.design import check_matrix
+from selinf._core.frame.model_frame import ModelFrame, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class Block:
     df: float = np.inf
     basis: Callable[[Floats], Floats] | None = None  # the design at other values of the column
     is_slope: bool = False
+    is_orthogonal: bool = True  # on any set of rows, as one column and indicators are
 
 
 def _centred(centre: float, x: Floats) -> Floats:
@@ -52,6 +55,8 @@ def _indicators(values: pd.Series) -> Floats:
 @dataclass(frozen=True)
 class Linear:
     """A slope for one centred column, which is numeric or has two levels.
+
+    A formula's term of several columns, such as ``bs(age, df=4)``, gets all their slopes at once.
 
     Examples
     --------
@@ -197,58 +202,73 @@ class Deviation(Spline):
 
 
 _Learner = Linear | Factor | RidgeFactor | Spline
+Kind = Literal["linear", "spline", "split"]
 
 
-def _of_kind(kind: str, values: pd.Series) -> list[_Learner]:
-    check_choice("learners", kind, ["linear", "spline", "split"])
-    name = values.name
-    if is_categorical(values) and len(values.cat.categories) > 2:
+def least_squares(blocks: Sequence[Block], rows: int) -> BlockModel:
+    return BlockModel({block.name: block.design for block in blocks}, rows)
+
+
+def _of_kind(kind: Kind, term: Term, values: pd.Series) -> list[_Learner]:
+    check_choice("learners", kind, Kind)
+    name = term.features[0]
+    if term.is_block:
+        return [Linear(term.name)]
+    if term.levels is not None and len(term.levels) > 2:
         return [RidgeFactor(name) if kind == "split" else Factor(name)]
     if kind == "linear" or values.nunique() <= 4:
         return [Linear(name)]
     return [Spline(name)] if kind == "spline" else [Linear(name), Deviation(name)]
 
 
-def build_blocks(learners: Any, features: pd.DataFrame) -> list[Block]:
-    """The blocks for a kind, a kind for each column, or a list of learners."""
-    by_name = dict(features.items())
+def _learners(learners: Any, frame: ModelFrame, features: dict[str, pd.Series]) -> Sequence[Any]:
+    terms = list(frame.terms.values())
     if isinstance(learners, str):
-        learners = [learners] * features.shape[1]
+        learners = [learners] * len(terms)
     if not isinstance(learners, Sequence) or not learners:
         raise ValueError('`learners` must be "linear", "spline", "split", or a list of learners.')
-    if all(isinstance(kind, str) for kind in learners):
-        if len(learners) != features.shape[1]:
-            raise ValueError(
-                f"`learners` has {len(learners)} kinds for {features.shape[1]} columns."
-            )
-        pairs = zip(learners, by_name.values(), strict=True)
-        learners = [learner for kind, values in pairs for learner in _of_kind(kind, values)]
+    if not all(isinstance(kind, str) for kind in learners):
+        return learners
+    if len(learners) != len(terms):
+        raise ValueError(f"`learners` has {len(learners)} kinds for {len(terms)} columns.")
+    return [
+        learner
+        for kind, term in zip(learners, terms, strict=True)
+        for learner in _of_kind(kind, term, features[term.features[0]])
+    ]
+
+
+def _block(learner: Any, frame: ModelFrame, features: dict[str, pd.Series]) -> Block:
+    if not isinstance(learner, _Learner):
+        raise ValueError(f"`learners` holds {learner!r}, which is not one of selinf.boosting's.")
+    name = learner.column
+    if name in features:
+        return learner._block(features[name])
+    if name in frame.design.names:  # the indicator of one level
+        return learner._block(
+            pd.Series(frame.coded()[:, frame.design.names.index(name)], name=name)
+        )
+    if name not in frame.terms:
+        raise ValueError(
+            f"A learner names `{name}`, which is not a feature. {suggestion(name, frame.terms)}"
+        )
+    if not isinstance(learner, Linear):
+        raise ValueError(f"`{name}` has several columns, so its learner must be Linear.")
+    term = frame.terms[name]
+    columns = frame.design.matrix[:, [frame.design.names.index(c) for c in term.columns]]
+    return Block(name, name, orthonormal(columns / len(frame) ** 0.5), is_orthogonal=False)
+
+
+def build_blocks(learners: Any, frame: ModelFrame) -> list[Block]:
+    """The blocks for a kind, a kind for each term, or a list of learners."""
+    features = dict(frame.features.items())
     blocks: dict[str, Block] = {}
     columns = 0
-    for learner in learners:
-        if not isinstance(learner, _Learner):
-            raise ValueError(
-                f"`learners` holds {learner!r}, which is not one of selinf.boosting's."
-            )
-        if learner.column not in by_name:
-            raise ValueError(
-                f"A learner names `{learner.column}`, which is not a feature. "
-                + suggestion(learner.column, features.columns)
-            )
-        block = learner._block(by_name[learner.column])
+    for learner in _learners(learners, frame, features):
+        block = _block(learner, frame, features)
         if block.name in blocks:
             raise ValueError(f"Duplicate learners for `{block.name}`; keep one of them.")
         blocks[block.name] = block
         columns += block.design.shape[1]
-        check_matrix(len(features), columns)
-    _refuse_twins(features[list(dict.fromkeys(block.column for block in blocks.values()))])
+        check_matrix(len(frame), columns)
     return list(blocks.values())
-
-
-def _refuse_twins(features: pd.DataFrame) -> None:
-    """Learners on copies of a column would tie at every step."""
-    # Numbering levels by first appearance makes a relabelled factor a copy too.
-    numbered = features.copy(deep=False)
-    for name in level_counts(features):
-        numbered[name] = pd.factorize(features[name])[0]
-    build_design(numbered)

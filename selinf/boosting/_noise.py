@@ -1,32 +1,36 @@
 """The noise level for boosting: given, from the full model, or one of the paper's plug-ins."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice
-from selinf._core.fit.subspaces import BlockModel, check_noise, full_model_sigma
-from selinf._core.result.notes import given_sigma
-from selinf.boosting._hypotheses import selected_model
+from selinf._core.fit.noise import Noise, check_noise
+from selinf._core.fit.subspaces import BlockModel
+from selinf.boosting._learners import least_squares
 from selinf.boosting._rules import Booster
 
+PlugIn = Literal["response", "boosting", "refit"]
+WITHOUT_RESIDUALS = ', or sigma="response" for a cautious estimate'
 
-def noise_level(sigma: Any, booster: Booster, model: BlockModel, y: Floats) -> tuple[float, str]:
+
+def noise_level(sigma: Any, booster: Booster, selected: BlockModel, y: Floats) -> Noise:
     if sigma is None:
-        everything = selected_model(booster.blocks, len(y))
-        return full_model_sigma(everything, y, ', or "response" for a cautious estimate')
+        return least_squares(booster.blocks, len(y)).noise(y, WITHOUT_RESIDUALS)
     if not isinstance(sigma, str):
-        return given_sigma(sigma)
-    if check_choice("sigma", sigma, ["response", "boosting", "refit"]) == "response":
+        return Noise.given_sigma(sigma)
+    if check_choice("sigma", sigma, PlugIn) == "response":
         value = float(y.std())
-        return value, f"Sigma, {value:.4g}, is the response's own spread, which is cautious."
-    residual = model.residual(y)
+        note = f"Sigma, {value:.4g}, is the response's own spread, which is cautious."
+        return Noise.of_sigma(value, note=note)
+    residual = selected.residual(y)
     if sigma == "boosting":
         residual = y - booster.smoothers.design @ booster.coefficients()[-1]
     value = float(np.std(residual, ddof=1))
     check_noise(value, y)
-    return value, (
+    note = (
         f"Sigma, {value:.4g}, is the spread of the {sigma} residuals. Doubt: the selected terms "
         "have fitted some noise, so it tends to be too small."
     )
+    return Noise.of_sigma(value, note=note)

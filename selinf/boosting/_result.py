@@ -11,12 +11,12 @@ from selinf import plots
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_count, suggestion
 from selinf._core.fit.subspaces import BlockModel
+from selinf._core.law.lines import Line
 from selinf._core.progress import with_progress
 from selinf.boosting._engine import Engine
-from selinf.boosting._hypotheses import Line
 from selinf.boosting._learners import Block
 from selinf.boosting._terms import TermsResult, terms_table
-from selinf.plots._style import GREY, INK, axes_or_new, literal, say_empty
+from selinf.plots._fits import coefficient_paths, effect_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,7 +111,7 @@ class BoostingResult(TermsResult):
         """
         curved = [(b, c[-1]) for b, c in self._parts() if b.basis and b.name in self.selected]
         own = [(block, coef) for block, coef in curved if block.column == column]
-        if not own or self._features[column].dtype != float:
+        if not own or column not in self._features or self._features[column].dtype != float:
             raise ValueError(
                 f"`{column}` is not a numeric column with a selected learner. "
                 + suggestion(column, (block.column for block, _ in curved))
@@ -125,7 +125,7 @@ class BoostingResult(TermsResult):
         rows = {b.name: b.basis(points) - self._model.centres[b.name] for b, _ in own if b.basis}
         names, y = [f"{column} = {point!r}" for point in points.tolist()], self._response.to_numpy()
         laws = {
-            name: self._engine.law(Line.of_contrast(name, contrast, y))
+            name: self._engine.law(Line.of_contrast(name, contrast, y, self._engine.noise))
             for name, contrast in zip(
                 with_progress(names, "Points"), self._model.contrasts(rows).T, strict=True
             )
@@ -139,31 +139,14 @@ class BoostingResult(TermsResult):
     ) -> "Axes":
         """Draw `curve`, with the boosting fit dashed and the observed values along the bottom."""
         table = self.curve(column, at)
-        ax = plots.band(table, ax=ax)
-        ax.plot(table.index, table["boosting"], color=INK, ls="--", lw=1.2, label="boosting fit")
-        values = self._features[column]
-        ax.plot(
-            values, np.full(len(values), 0.02), "|", color=GREY, transform=ax.get_xaxis_transform()
-        )
-        ax.axhline(0, color=GREY, lw=0.8)
-        ax.set_ylabel("partial effect")
-        ax.legend(frameon=False)
-        return ax
+        fit = table["boosting"].rename("boosting fit")
+        return effect_curve(table, fit, "partial effect", ax, self._features[column])
 
     def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `coef_paths` for the learners that were chosen."""
-        ax = axes_or_new(ax)
-        if not self.path:
-            return say_empty(ax, "No step was taken.")
-        paths = self.coef_paths[list(dict.fromkeys(self.path))]
-        lines = [
-            ax.plot(paths[name], ls=["-", "--", ":"][k // 7 % 3])[0] for k, name in enumerate(paths)
-        ]
-        ax.legend(
-            lines, map(literal, paths), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
-        ax.set(xlabel="step", ylabel="standard deviation of the learner's fit")
-        return ax
+        booster = self._engine.booster
+        chosen = [booster.blocks[j].name for j in dict.fromkeys(booster.choice.path)]
+        return coefficient_paths(self.coef_paths[chosen], ax)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the stopping criterion against the step, and mark the stop."""

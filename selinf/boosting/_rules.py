@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_count, check_positive
 from selinf._core.law.intervals import IntervalSet
-from selinf.boosting._hypotheses import Line
+from selinf._core.law.lines import Line, has_room
 from selinf.boosting._learners import Block
 from selinf.boosting._smoothers import Smoothers
 from selinf.boosting._steps import boost, corrected_aic, degrees_of_freedom
@@ -53,6 +54,9 @@ class Stability:
         return [labels != half for labels in halves for half in (0, 1)]
 
 
+Stop = Literal["fixed", "cv", "aic"] | Stability
+
+
 @dataclass(frozen=True)
 class Choice:
     selected: Mask
@@ -68,7 +72,7 @@ class Booster:
         blocks: Sequence[Block],
         nu: float,
         mstop: int,
-        stop: str | Stability,
+        stop: Stop,
         held_out: Sequence[Mask],
         y: Floats,
     ) -> None:
@@ -124,8 +128,9 @@ class Booster:
     def region(self, line: Line, budget: int, own_piece: bool) -> IntervalSet | None:
         """The whole region, or None if it takes over `budget` pieces; or the observed piece."""
         s, spread = self.smoothers, self._y.std()
-        unit = spread * line.scale
-        slope = s.states(line.direction * line.scale)
+        length = float(np.linalg.norm(line.direction))
+        unit = spread / length
+        slope = s.states(line.direction / length)
         region = IntervalSet()
         for way in (1.0, -1.0):
             stop = line.estimate / unit if line.df and way < 0 else np.inf
@@ -137,7 +142,12 @@ class Booster:
                 return None
             budget -= pieces
             region |= IntervalSet(found).affine(way)
-        line.check_inside(region)
+        if not has_room(region):
+            raise ValueError(
+                f"Two learners tie exactly on these data, so `{line.name}` has no interval. Ties "
+                "come from round numbers, or from running on after the fit has converged; "
+                "use a smaller `mstop` or another `nu`."
+            )
         return region.affine(unit, line.estimate)
 
     def coefficients(self) -> Floats:

@@ -17,18 +17,22 @@ def diagonalise(block: Block, train: Mask) -> tuple[Floats, Floats]:
     """The map from a block's design to U, and the shrinkage. Lost directions get zeros."""
     X = block.design[train]
     gram = X.T @ X
-    if block.penalty is None:  # one column, or indicators: the columns are orthogonal already
-        seen = np.diag(gram) > 0
-        return np.diag(seen / np.sqrt(np.where(seen, np.diag(gram), 1))), seen.astype(float)
+    if block.penalty is None:
+        if block.is_orthogonal:
+            squares, rotation = np.diag(gram), np.eye(len(gram))
+        else:
+            squares, rotation = np.linalg.eigh(gram)
+        present = squares > 1e-12 * squares.max()
+        return rotation / np.sqrt(np.where(present, squares, np.inf)), present.astype(float)
     balance = (np.trace(gram) or 1) / np.trace(block.penalty)
     values, vectors = np.linalg.eigh(gram + balance * block.penalty)
     whiten = vectors / np.sqrt(np.where(values > 1e-14 * values[-1], values, np.inf))
     share, rotation = np.linalg.eigh(whiten.T @ gram @ whiten)
-    seen = share > 1e-12
-    odds = np.where(share[seen] > 1 - 1e-9, 0, 1 / share[seen] - 1)
+    present = share > 1e-12
+    odds = np.where(share[present] > 1 - 1e-9, 0, 1 / share[present] - 1)
     shrink = np.zeros(len(share))
-    shrink[seen] = 1 / (1 + _smoothing(odds, block.df) * odds)
-    return whiten @ rotation / np.sqrt(np.where(seen, share, np.inf)), shrink
+    shrink[present] = 1 / (1 + _smoothing(odds, block.df) * odds)
+    return whiten @ rotation / np.sqrt(np.where(present, share, np.inf)), shrink
 
 
 def _smoothing(odds: Floats, df: float) -> float:

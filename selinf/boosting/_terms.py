@@ -1,6 +1,6 @@
 """The result for terms that may be slopes or groups, exact or sampled, or untestable."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,16 @@ import pandas as pd
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import listing
+from selinf._core.fit.noise import Noise
+from selinf._core.fit.subspaces import BlockModel
+from selinf._core.frame.sources import text_index
 from selinf._core.law.laws import Law
+from selinf._core.law.lines import Line, term_lines
+from selinf._core.law.sampling import SampledLaw
 from selinf._core.result.base import ConditionalResult
 from selinf._core.result.notes import equal_variances, gaussian_guarantee
 from selinf._core.result.tables import law_table
-from selinf.boosting._hypotheses import Line
-from selinf.boosting._sampling import SampledLaw
+from selinf.boosting._learners import Block
 
 _FEW_DRAWS = 20
 
@@ -29,7 +33,7 @@ def terms_table(laws: Mapping[str, Law], terms: list[str], level: float) -> pd.D
         table["ess"] = pd.Series({term: law.effective_size() for term, law in sampled.items()})
     if list(laws) == terms:
         return table
-    return table.reindex(pd.Index(terms, name="term", dtype=str)).fillna({"test": "untestable"})
+    return table.reindex(text_index(terms, "term")).fillna({"test": "untestable"})
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,11 +41,33 @@ class TermsResult(ConditionalResult):
     _lines: Mapping[str, Line]
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        return terms_table(self.laws, list(self.naive.index), level)
+        return terms_table(self._laws, list(self._naive.index), level)
 
     def _targets(self, mean: Floats) -> Floats:
-        lines = [self._lines.get(term) for term in self.naive.index]
+        lines = [self._lines.get(term) for term in self._naive.index]
         return np.array([line.target(mean) if line else np.nan for line in lines])
+
+
+def group_lines(
+    model: BlockModel,
+    groups: Mapping[str, Sequence[Block]],
+    y: Floats,
+    noise: Noise,
+    signed: bool = True,
+) -> tuple[dict[str, Line], dict[str, str]]:
+    """`term_lines` for groups of learners. Unless `signed`, a lone slope is a magnitude too."""
+    names = {name: [block.name for block in blocks] for name, blocks in groups.items()}
+    slopes = {block.name for blocks in groups.values() for block in blocks if block.is_slope}
+    return term_lines(model, names, slopes if signed else (), y, noise)
+
+
+def spreads(groups: Mapping[str, Sequence[Block]], lines: Mapping[str, Line]) -> pd.Series:
+    """What takes each estimate to the standard deviation of its term's fit."""
+    sizes = {}
+    for name, line in lines.items():
+        design = groups[name][0].design
+        sizes[name] = len(design) ** -0.5 if line.df else design.std()
+    return pd.Series(sizes, dtype=float)
 
 
 def term_notes(

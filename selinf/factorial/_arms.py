@@ -1,7 +1,7 @@
 """The rows reduced to each arm's mean, and the covariance of those means."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations, islice
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class Arms:
 
     @classmethod
     def of(
-        cls, factors: Factors, arm: Ints, y: Floats, cluster: pd.Series | None, singletons: str
+        cls, factors: Factors, arm: Ints, y: Floats, cluster: Ints | None, singletons: str
     ) -> "Arms":
         count = _counts(factors, arm)
         mean = y.mean() + np.bincount(arm, y - y.mean()) / count
@@ -43,17 +43,23 @@ class Arms:
             cell_arm = cells % factors.size
             cell_cluster = cells // factors.size
             cell_mean = np.bincount(cell, y) / size
-        lone = np.bincount(cell_arm) == 1
-        if lone.any() and singletons == "raise":
-            unit, arms = "row" if cluster is None else "cluster", np.flatnonzero(lone)
+        single = np.bincount(cell_arm) == 1
+        if single.any() and singletons == "raise":
+            unit, arms = "row" if cluster is None else "cluster", np.flatnonzero(single)
             raise ValueError(
                 f"{counted(len(arms), 'arm')} with only one {unit} can show no variance: "
                 f"{_some(factors, arms, len(arms))}. Use fewer factors, or pass "
                 'singletons="conservative".'
             )
-        # Measured from the grand mean, a lone residual includes its arm's effect, so it errs large.
+        # From the grand mean, a single residual includes its arm's effect, so it errs large.
         return cls(
-            count, mean, cell_arm, cell_cluster, size, cell_mean, np.where(lone, mean.mean(), mean)
+            count,
+            mean,
+            cell_arm,
+            cell_cluster,
+            size,
+            cell_mean,
+            np.where(single, mean.mean(), mean),
         )
 
     def about(self, fitted: Floats) -> "Arms":
@@ -102,7 +108,7 @@ def split_rows(
     factors: Factors,
     arm: Ints,
     y: Floats,
-    cluster: pd.Series | None,
+    cluster: Ints | None,
     singletons: str,
     share: float,
     rng: np.random.Generator,
@@ -133,15 +139,11 @@ def _counts(factors: Factors, arm: Ints) -> Ints:
         count = np.bincount(arm, minlength=factors.size)
         if count.all():
             return count
-    seen, names = np.unique(arm), list(factors.levels)
-    for j, k in combinations(range(len(names)), 2):
-        if np.ptp((seen >> j ^ seen >> k) & 1) == 0:
-            raise ValueError(f"`{names[k]}` is a duplicate of `{names[j]}`; drop one of them.")
-    present = set(seen.tolist())
+    present = set(np.unique(arm).tolist())
     absent = np.array(list(islice((z for z in range(factors.size) if z not in present), 3)))
     raise ValueError(
-        f"{factors.size - len(seen):,} of the {factors.size:,} arms have no rows: "
-        f"{_some(factors, absent, factors.size - len(seen))}. Every arm is needed; use fewer "
+        f"{factors.size - len(present):,} of the {factors.size:,} arms have no rows: "
+        f"{_some(factors, absent, factors.size - len(present))}. Every arm is needed; use fewer "
         "factors, or collapse their levels differently."
     )
 

@@ -73,11 +73,11 @@ class BestArm:
 
 @dataclass(frozen=True, eq=False)
 class WorkingModel:
-    """`seen` are the means that selected, `used` those that infer, and `raw` the data's own."""
+    """The means that select, those `used` to infer, and the data's `raw` ones."""
 
     factors: Factors
     kept: Mask
-    seen: Arms
+    selecting: Arms
     used: Arms
     raw: Arms
 
@@ -103,8 +103,8 @@ class WorkingModel:
 
     def best_arm(self, allowed: Mask, eta: float, level: float) -> BestArm:
         arms = np.arange(len(allowed))
-        fitted = np.where(allowed, self.restrict(self.seen.mean), -np.inf)
-        tied = fitted >= fitted.max() - eta - 1e-12 * np.abs(self.seen.mean).max()
+        fitted = np.where(allowed, self.restrict(self.selecting.mean), -np.inf)
+        tied = fitted >= fitted.max() - eta - 1e-12 * np.abs(self.selecting.mean).max()
         winner = 1.0 * (arms == np.where(allowed, self.raw.mean, -np.inf).argmax())
         both = self.contrasts({"best": tied / tied.sum(), "winner's curse": winner}, level)
         ranked = arms[tied][np.argsort(-fitted[tied], kind="stable")]

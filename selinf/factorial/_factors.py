@@ -15,6 +15,7 @@ from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import listing, suggestion
 from selinf._core.compiled import compiled
 from selinf._core.frame.columns import is_categorical
+from selinf._core.frame.model_frame import ModelFrame
 
 
 @compiled()
@@ -51,28 +52,33 @@ class Factors:
     levels: dict[str, list[Any]]  # for each factor, the level coded -1 and the level coded +1
 
     @classmethod
-    def read(cls, features: pd.DataFrame) -> tuple["Factors", Ints]:
+    def read(cls, frame: ModelFrame) -> tuple["Factors", Ints]:
         """The factors, and the arm of each row."""
+        features = frame.features
         limits.check_limit(
             features.shape[1],
             limits.FACTORS,
             "There are {} factors",
             "each doubles the arms, so use fewer",
         )
-        levels, arm = {}, np.zeros(len(features), dtype=np.int64)
+        levels = {}
+        too_many = []
+        arm = np.zeros(len(features), dtype=np.int64)
         for bit, (name, column) in enumerate(features.items()):
             values = (column.cat.codes if is_categorical(column) else column).to_numpy()
             low, high = values.min(), values.max()
             later = values == high
             if not (later | (values == low)).all():
                 found = column.drop_duplicates().sort_values()
-                raise ValueError(
-                    f"`{name}` has {len(found):,} levels ({listing(found, 4)}), "
-                    "but a factor needs two; merge them with selinf.factorial.collapse."
-                )
+                too_many.append(f"`{name}` has {len(found):,} levels ({listing(found, 4)})")
             numbers = [int(end) if float(end).is_integer() else float(end) for end in (low, high)]
             levels[name] = list(column.cat.categories) if is_categorical(column) else numbers
             arm |= later.astype(np.int64) << bit
+        if too_many:
+            raise ValueError(
+                f"{', '.join(too_many)}, but a factor needs two; merge them with "
+                "selinf.factorial.collapse."
+            )
         return cls(levels), arm
 
     @property

@@ -1,7 +1,7 @@
 """The front door: select factorial effects order by order, then infer."""
 
 from math import comb
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,8 +20,8 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.fit.families import get_family
-from selinf._core.frame.inputs import read_inputs
+from selinf._core.fit.families import GAUSSIAN
+from selinf._core.frame.reading import Policy, model_frame
 from selinf._core.result.tables import wald_table
 from selinf.factorial import _selection as selection
 from selinf.factorial._arms import Arms, split_rows
@@ -55,21 +55,22 @@ def factorial_inference(
     X: Any,
     y: Any,
     *,
-    heredity: str = "strong",
+    heredity: Literal["strong", "weak", "none"] = "strong",
     max_order: int | None = None,
-    select: str = "bonferroni",
+    select: Literal["bonferroni", "lasso"] = "bonferroni",
     alpha: Any = 0.05,
     lam: Any = None,
     repeats: int = 50,
     forward: bool = True,
-    strategy: str | None = None,
+    strategy: Literal["under", "over"] | None = None,
     tested_order: int = 2,
-    covariance: str = "direct",
+    covariance: Literal["direct", "robust", "hc2"] = "direct",
     cluster: Any = None,
-    singletons: str = "raise",
-    method: str = "consistent",
+    singletons: Literal["raise", "conservative"] = "raise",
+    method: Literal["consistent", "fission", "splitting", "simultaneous"] = "consistent",
     share: float = 0.5,
-    missing: str = "raise",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> FactorialResult:
@@ -81,15 +82,15 @@ def factorial_inference(
     Parameters
     ----------
     X : DataFrame, array_like or str
-        The factors, or a formula that lists them. The later of a factor's two sorted (or
-        declared) levels is +1.
+        The factors, or a formula that names them, with + or *. The later of a factor's two sorted
+        (or declared) levels is +1.
     y : array_like or DataFrame
         The response, or the table that the formula refers to.
     heredity : {"strong", "weak", "none"}
         An effect is a candidate if all, any or none of its parents were selected.
     max_order : int, optional
-        The highest order. By default the length of a list `alpha` or `lam`, and otherwise 3, or
-        every order if `forward` is false.
+        The highest order. By default the length of a list `alpha` or `lam`, or that of the
+        formula's longest product; otherwise 3, or every order if `forward` is false.
     select : {"bonferroni", "lasso"}
         Keep a candidate whose z-statistic passes Bonferroni's bound, or whose size passes `lam`.
     alpha : float or sequence of float
@@ -104,8 +105,9 @@ def factorial_inference(
         Above `tested_order`, keep nothing, or keep all that heredity allows.
     tested_order : int
         The paper's d*, for `strategy`.
-    covariance : {"direct", "hc2"}
-        Take residuals from the arms' means, or more cautiously from the selected model.
+    covariance : {"direct", "robust", "hc2"}
+        Take residuals from the arms' means, or more cautiously ("hc2") from the selected model.
+        The first lets every arm have its own variance, so "robust" is another name for it.
     cluster : array_like or str, optional
         The respondent behind each row, or the name of that column.
     singletons : {"raise", "conservative"}
@@ -118,6 +120,8 @@ def factorial_inference(
         For "fission" and "splitting", the share of the information spent on selection.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
     level : float
         The confidence level.
     rng : int or Generator, optional
@@ -139,11 +143,12 @@ def factorial_inference(
     >>> selinf.factorial_inference(formula, survey, max_order=1, cluster="respondent").selected
     ['pixels', 'zoom', 'video']
     """
-    level, share = check_fraction("level", level), check_fraction("share", share)
+    level = check_fraction("level", level)
+    share = check_fraction("share", share)
     seed = resolve_seed(rng)
     check_choice("heredity", heredity, ["strong", "weak", "none"])
     lasso = check_choice("select", select, ["bonferroni", "lasso"]) == "lasso"
-    check_choice("covariance", covariance, ["direct", "hc2"])
+    check_choice("covariance", covariance, ["direct", "robust", "hc2"])
     check_choice("singletons", singletons, ["raise", "conservative"])
     check_choice("method", method, list(_GUARANTEES))
     check_count("repeats", repeats)
@@ -154,33 +159,45 @@ def factorial_inference(
     if not check_flag("forward", forward) and strategy is not None:
         raise ValueError("`strategy` belongs to forward selection.")
 
-    inputs = read_inputs(X, y, missing=missing, per_row={"cluster": cluster})
-    response = get_family("gaussian").response(inputs.response)[0]
-    factors, arm = Factors.read(inputs.features)
-    cluster, count = inputs.per_row.get("cluster"), len(factors.levels)
+    frame = model_frame(
+        X,
+        y,
+        missing=missing,
+        redundant=redundant,
+        per_row={"cluster": cluster},
+        distinct="terms",
+        build_products=False,
+        checks=[GAUSSIAN.response, Factors.read],
+    )
+    response, coding = GAUSSIAN.response(frame)
+    factors, arm = Factors.read(frame)
+    cluster = frame.clusters
+    count = len(factors.levels)
     raw = Arms.of(factors, arm, response, cluster, singletons)
     if raw.effect_errors(np.array([0, 1])).max() <= 1e-14 * np.abs(response).max():
         raise ValueError(
             "The response does not vary within any arm, so it has no noise to measure."
         )
     name, setting = ("lam", lam) if lasso else ("alpha", alpha)
+    if frame.products and max_order is None and not np.ndim(setting):
+        max_order = max(map(len, frame.products))
     top, tested = _orders(max_order, setting, forward, strategy, tested_order, count)
     settings = _by_order(name, setting, tested if forward else 1)
 
     stream = private_stream(seed)
-    seen, used = raw.fission(share, stream) if method == "fission" else (raw, raw)
+    selecting, used = raw.fission(share, stream) if method == "fission" else (raw, raw)
     if method == "splitting":
-        seen, used = split_rows(factors, arm, response, cluster, singletons, share, stream)
-    effects = to_effects(seen.mean)
+        selecting, used = split_rows(factors, arm, response, cluster, singletons, share, stream)
+    effects = to_effects(selecting.mean)
 
     def threshold(order: int, candidates: Ints, kept: Mask) -> tuple[Mask, float]:
         sizes, value = np.abs(effects[candidates]), settings[order - 1]
         if not lasso:
             bound = -ndtri(value / (2 * len(candidates)))
-            return sizes > bound * seen.effect_errors(candidates), bound
+            return sizes > bound * selecting.effect_errors(candidates), bound
         if value is None:
             value = cross_validated_penalty(
-                seen, np.append(np.flatnonzero(kept), candidates), repeats, stream
+                selecting, np.append(np.flatnonzero(kept), candidates), repeats, stream
             )
         return sizes > value * (1 + 1e-12), value
 
@@ -197,17 +214,18 @@ def factorial_inference(
     return FactorialResult(
         title=f"Factorial experiment, {factors.size:,} arms: "
         f"{counted(len(terms), 'effect')} selected",
-        naive=wald_table(
+        _naive=wald_table(
             terms, to_effects(raw.mean)[numbers], raw_about.effect_errors(numbers), level
         ),
-        selected=terms,
+        _selected=tuple(terms),
         notes=[
             "Target: each factorial effect over all arms, with factors coded -1 and +1. A main "
             "effect is half the difference between its levels; `amce()` gives the whole.",
             f"Coded +1: {listing(later, 30)}.",
             _GUARANTEES[method].format(size=family_size, order=top),
             *_variance_notes(raw, covariance),
-            *inputs.notes,
+            *coding,
+            *frame.notes,
         ],
         level=level,
         seed=seed,
@@ -215,8 +233,7 @@ def factorial_inference(
             chosen.steps,
             pd.RangeIndex(1, len(chosen.steps) + 1, name="order" if forward else "step"),
         ),
-        levels=dict(factors.levels),
-        _model=WorkingModel(factors, chosen.kept, seen, used, raw),
+        _model=WorkingModel(factors, chosen.kept, selecting, used, raw),
         _observations=len(arm),
         _arm=arm,
         _tried=chosen.tried,
@@ -235,9 +252,10 @@ def _orders(
         check_count("tested_order", tested_order)
     if max_order is None:
         max_order = len(setting) if np.ndim(setting) else 3
-        max_order = (
-            factors if not forward else max(max_order, tested_order + 1) if strategy else max_order
-        )
+        if not forward:
+            max_order = factors
+        elif strategy:
+            max_order = max(max_order, tested_order + 1)
     top = min(check_count("max_order", max_order), factors)
     tested = min(tested_order, top) if strategy else top
     return tested if strategy == "under" else top, tested
@@ -254,7 +272,7 @@ def _by_order(name: str, setting: Any, orders: int) -> list[Any]:
 
 def _variance_notes(arms: Arms, covariance: str) -> list[str]:
     source = (
-        "within each arm" if covariance == "direct" else "from the selected model's residuals (HC2)"
+        "from the selected model's residuals (HC2)" if covariance == "hc2" else "within each arm"
     )
     notes = [f"Variances are estimated {source}, with rows taken to be independent."]
     if arms.cell_cluster is not None:
@@ -262,6 +280,8 @@ def _variance_notes(arms: Arms, covariance: str) -> list[str]:
         notes = [f"Variances are estimated {source}, allowing for {clusters:,} clusters."]
         if clusters < 40:
             notes.append("Doubt: with so few clusters the intervals are too short.")
-    if lone := int(np.sum(np.bincount(arms.cell_arm) == 1)):
-        notes.append(f"{counted(lone, 'arm')} could show no variance, and took a conservative one.")
+    if single := int(np.sum(np.bincount(arms.cell_arm) == 1)):
+        notes.append(
+            f"{counted(single, 'arm')} could show no variance, and took a conservative one."
+        )
     return notes

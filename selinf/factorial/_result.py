@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from selinf import plots
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_positive
+from selinf._core.frame.sources import text_index
 from selinf._core.result.base import Result
-from selinf._core.result.tables import term_table, wald_columns
+from selinf._core.result.tables import table_of, wald_columns
 from selinf.factorial._contrasts import BestArm, Contrasts, WorkingModel
 from selinf.factorial._factors import to_effects
 
@@ -41,7 +42,6 @@ class FactorialResult(Result):
     """
 
     steps: pd.DataFrame
-    levels: dict[str, list[Any]]
     _model: WorkingModel
     _arm: Ints  # of each row
     _tried: Ints
@@ -52,11 +52,15 @@ class FactorialResult(Result):
     def _table_at(self, level: float) -> pd.DataFrame:
         columns = wald_columns(self._estimate, self._std_error, 1 - (1 - level) / self._family_size)
         columns["p_value"] = np.minimum(columns["p_value"] * self._family_size, 1)
-        return term_table(self.selected, np.column_stack(list(columns.values())))
+        return table_of(columns, text_index(self._selected, "term"))
 
     def _targets(self, mean: Floats) -> Floats:
         effects = to_effects(np.bincount(self._arm, mean) / np.bincount(self._arm))
         return effects[self._tried[self._model.kept[self._tried]]]
+
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        return {name: list(levels) for name, levels in self._model.factors.levels.items()}
 
     def amce(self) -> pd.DataFrame:
         """The table in conjoint units, with every other factor averaged evenly over its levels.
@@ -64,7 +68,7 @@ class FactorialResult(Result):
         A main effect becomes the difference between its levels (the AMCE), a two-way effect the
         difference of those differences, and so on.
         """
-        table = self.table.copy()
+        table = self._table.copy()
         scale = 2.0 ** np.bitwise_count(self._tried[self._model.kept[self._tried]])
         table[["estimate", "std_error", "conf_low", "conf_high"]] *= scale[:, None]
         return table
@@ -73,7 +77,7 @@ class FactorialResult(Result):
     def candidates(self) -> pd.DataFrame:
         """Every effect that heredity allowed, with the ``order`` and ``z`` that selection saw."""
         model, tried = self._model, self._tried
-        z = to_effects(model.seen.mean)[tried] / model.seen.effect_errors(tried)
+        z = to_effects(model.selecting.mean)[tried] / model.selecting.effect_errors(tried)
         columns = {
             "order": np.bitwise_count(tried).astype(int),
             "z": z,

@@ -34,9 +34,9 @@ def _fold_errors(
         for _ in range(1000):
             moved = 0.0
             for a in range(size):
-                pull = gradient[a] + share * coef[a]
-                excess = max(abs(pull) - (lam * share if a else 0.0), 0.0)
-                change = math.copysign(excess, pull) / share - coef[a]
+                score = gradient[a] + share * coef[a]
+                excess = max(abs(score) - (lam * share if a else 0.0), 0.0)
+                change = math.copysign(excess, score) / share - coef[a]
                 if change:
                     coef[a] += change
                     for b in range(size):

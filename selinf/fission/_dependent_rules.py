@@ -17,7 +17,7 @@ from selinf._core.checks import (
 from selinf.fission._rule import Rule, counts, shares, stats
 
 
-class Gamma(Rule):
+class GammaRule(Rule):
     def __init__(self, tau: float = 1.0, draws: int | None = None) -> None:
         self.tau = check_positive("tau", tau)
         self.draws = None if draws is None else check_count("draws", draws)
@@ -44,7 +44,7 @@ def _beta_share(a: float, b: float, draws: int) -> float:
     return float(1 - kept / (polygamma(1, a) - polygamma(1, a + b)))
 
 
-class Beta(Rule):
+class BetaRule(Rule):
     def __init__(self, draws: int) -> None:
         self.draws = check_count("draws", draws)
 
@@ -61,7 +61,7 @@ class Beta(Rule):
         return np.vectorize(_beta_share)(a, b, self.draws)[()]
 
 
-class Dirichlet(Rule):
+class DirichletRule(Rule):
     def __init__(self, draws: int) -> None:
         self.draws = check_count("draws", draws)
 
@@ -97,7 +97,7 @@ class _Subsample(Rule):
         return sum(parts)
 
 
-class Binomial(_Subsample):
+class BinomialRule(_Subsample):
     def __init__(self, trials: Any, p: float = 0.5) -> None:
         super().__init__(p)
         self.most = counts(check_positives("trials", trials), name="trials")
@@ -111,7 +111,7 @@ class Binomial(_Subsample):
         return self.p * (1 - prob) / (1 - self.p * prob)
 
 
-class NegativeBinomial(_Subsample):
+class NegativeBinomialRule(_Subsample):
     def law(self, part: int, f: Any, *, size: Any, prob: Any) -> Any:
         rho = prob + self.p - self.p * prob
         return stats().nbinom(size + f, rho) if part else stats().nbinom(size, prob / rho)
@@ -120,7 +120,7 @@ class NegativeBinomial(_Subsample):
         return self.p / (prob + self.p - self.p * prob)
 
 
-class Bernoulli(Rule):
+class BernoulliRule(Rule):
     def __init__(self, p: float = 0.2) -> None:
         self.p = check_fraction("p", p)
 
@@ -140,7 +140,7 @@ class Bernoulli(Rule):
         return (1 - 2 * self.p) ** 2 * prob * (1 - prob) / (seen * (1 - seen))
 
 
-class Categorical(Rule):
+class CategoricalRule(Rule):
     def __init__(self, q: Any, p: float = 0.5) -> None:
         self.p = check_fraction("p", p)
         self.q = shares(q) if np.ndim(q) else np.full(check_count("q", q, least=2), 1 / q)

@@ -1,7 +1,7 @@
 """Multiple testing on f, with intervals from g for each discovery and for their mean."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,14 @@ from selinf._core.checks import (
     require,
     resolve_seed,
 )
+from selinf._core.frame.sources import text_index, to_pandas_or_numpy
 from selinf._core.result.base import Result
 from selinf._core.result.notes import NO_GUARANTEE
-from selinf._core.result.tables import term_table, wald_columns
+from selinf._core.result.tables import table_of, term_table, wald_columns
 from selinf.fission._masking import adapt, bh, star
 from selinf.fission._rule import counts, stats
 from selinf.fission._splits import split
+from selinf.plots._fits import discovery_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +54,7 @@ class _Evidence:
             wald = wald_columns(self.value - self.null, np.sqrt(self.variance), level)
             for name in ("estimate", "conf_low", "conf_high"):
                 wald[name] += self.null
-            return term_table(self.names, np.column_stack(list(wald.values())))
+            return table_of(wald, text_index(self.names, "term"))
         count, tail, null = self.value, (1 - level) / 2, self.exposure * self.null
         above = np.where(count > 0, pdtrc(np.maximum(count - 1, 0), null), 1)
         p_value = np.minimum(2 * np.minimum(pdtr(count, null), above), 1)
@@ -86,7 +88,7 @@ class Discoveries(Result):
     ['mean']
     """
 
-    rejected: Mask
+    _rejected: Mask
     _evidence: _Evidence
     _x: Floats | None
     _shrink: float  # Benjamini and Yekutieli's factor on the error rate
@@ -98,45 +100,31 @@ class Discoveries(Result):
         return mean[self.rejected]
 
     @property
+    def rejected(self) -> Mask:
+        return self._rejected.copy()
+
+    @property
     def mean(self) -> pd.DataFrame:
         return self._evidence.pooled().table(self.level)
 
     def plot_map(self, ax: "Axes | None" = None) -> "Axes":
         """Mark the discoveries over the first two covariates, or along the only one."""
-        from selinf.plots._style import BLUE, GREY, axes_or_new
-
-        ax, count = axes_or_new(ax, (4.2, 4)), len(self.rejected)
-        x = np.arange(count) if self._x is None else self._x
-        points = np.column_stack([x, self.rejected])[:, :2]
-        for chosen, colour, opacity in ((~self.rejected, GREY, 0.2), (self.rejected, BLUE, 1)):
-            ax.plot(
-                *points[chosen].T,
-                "s",
-                color=colour,
-                alpha=opacity,
-                ms=np.clip(130 / count**0.5, 1, 6),
-                mew=0,
-            )
-        flat = np.size(x) == count
-        ax.set(
-            xlabel="position" if flat else "covariate 1",
-            ylabel="discovery" if flat else "covariate 2",
-        )
-        return ax
+        x = np.arange(len(self._rejected), dtype=float) if self._x is None else self._x
+        return discovery_map(x, self._rejected, ax)
 
 
 def multiple_testing(
     y: Any,
     x: Any = None,
     *,
-    family: str = "gaussian",
+    family: Literal["gaussian", "poisson"] = "gaussian",
     null: Any = None,
     sigma: Any = None,
-    procedure: str = "bh",
+    procedure: Literal["bh", "adapt", "star"] = "bh",
     fdr: float = 0.1,
     share: float = 0.5,
     bandwidth: float | None = None,
-    method: str = "fission",
+    method: Literal["fission", "by", "reuse"] = "fission",
     level: float = 0.95,
     rng: Seed = None,
 ) -> Discoveries:
@@ -191,8 +179,14 @@ def multiple_testing(
         raise ValueError('Benjamini and Yekutieli\'s intervals go with procedure="bh".')
     if (sigma is None) == gaussian or (null is None and not gaussian):
         raise ValueError("Gaussian data need `sigma`; counts need `null`, and take no `sigma`.")
+    y = to_pandas_or_numpy(y)
     if np.ndim(y) != 1:
         raise ValueError("`y` must be a vector, with one observation for each hypothesis.")
+    if x is not None:
+        try:
+            x = np.array(to_pandas_or_numpy(x), dtype=float)
+        except (TypeError, ValueError):
+            raise ValueError("`x` must hold numbers; code any labels as 0, 1, 2, ...") from None
     values, names = _each("y", y, len(y)), pd.Series(y).index.astype(str).to_numpy()
     null = _each("null", 0 if null is None else null, len(y))
     sigma = check_positives("sigma", _each("sigma", sigma, len(y))) if gaussian else None
@@ -200,17 +194,20 @@ def multiple_testing(
         counts(values, name="y")
         check_positives("null", null)
 
-    f, g, seen, kept = values, values, 1.0, 1.0
+    f = g = values
+    f_share = g_share = 1.0
     if method == "fission":
         parts = split(
             values, family, share=share, rng=seed, **({"sigma": sigma} if gaussian else {})
         )
-        f, g, seen, kept = parts.f, parts.g, share, 1 - share
+        f, g = parts.f, parts.g
+        f_share, g_share = share, 1 - share
     if gaussian:
-        p = ndtr((null - f) * np.sqrt(seen) / sigma)
+        p = ndtr((null - f) * np.sqrt(f_share) / sigma)
     else:
         # Without the uniform draw, a masked p-value would give away the count behind it.
-        law, ties = stats().poisson(seen * null), private_stream(seed).spawn(1)[0].random(len(f))
+        law = stats().poisson(f_share * null)
+        ties = private_stream(seed).spawn(1)[0].random(len(f))
         p = np.minimum(law.sf(f) + ties * law.pmf(f), 1)
     if procedure == "bh":
         found = bh(p, fdr).rejected
@@ -230,8 +227,8 @@ def multiple_testing(
     }
     return Discoveries(
         title=f"{procedure.upper()} at FDR {fdr:g}: {found.sum():,} of {len(found):,} rejected",
-        naive=evidence(values, 1.0).table(level),
-        selected=list(names[found]),
+        _naive=evidence(values, 1.0).table(level),
+        _selected=tuple(names[found]),
         notes=[
             "Target: each discovery's own mean; `mean` is for their average.",
             guarantees[method],
@@ -241,10 +238,10 @@ def multiple_testing(
         ],
         level=level,
         seed=seed,
-        rejected=found,
+        _rejected=found,
         _observations=len(found),
-        _evidence=evidence(g, kept),
-        _x=None if x is None else np.array(x, dtype=float),
+        _evidence=evidence(g, g_share),
+        _x=x,
         _shrink=max(found.sum(), 1) / len(found) if method == "by" else 1.0,
     )
 

@@ -7,31 +7,46 @@ import numpy as np
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_fraction
-from selinf._core.fit.covariance import Covariance
+from selinf._core.fit.noise import Noise
 from selinf.fission._rule import Rule, shares, stats
 
 
-def _normal(noise: Covariance, mean: Any, factor: float) -> Any:
-    if not noise.is_matrix:
-        return stats().norm(mean, np.sqrt(factor) * noise.root)
-    size = len(noise.root)
-    return stats().multivariate_normal(mean * np.ones(size), factor * noise.matrix(size))
+def _size(noise: Noise) -> int:
+    """The rows of its covariance matrix, or 0 if it was given by standard deviations."""
+    return 0 if noise.added is None else len(noise.added)
 
 
-class Gaussian(Rule):
+def _normal(noise: Noise, mean: Any, factor: float) -> Any:
+    size = _size(noise)
+    if not size:
+        return stats().norm(mean, np.sqrt(factor) * noise.sd)
+    return stats().multivariate_normal(mean * np.ones(size), factor * noise.times(np.eye(size)))
+
+
+def two_copies(
+    x: Floats, noise: Noise, share: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Independent copies of x: one with `share` of its information, and one with the rest."""
+    added = noise.draw(x.shape, rng)
+    tau = np.sqrt(1 / share - 1)
+    return x + tau * added, x - added / tau
+
+
+class GaussianRule(Rule):
     """Independent copies of the data, each as noisy as its share of the information implies."""
 
     independent = True
 
     def __init__(self, sigma: Any = None, cov: Any = None, share: Any = 0.5) -> None:
-        self.noise, self.shares = Covariance.of(sigma, cov), shares(share)
+        self.noise, self.shares = Noise.given(sigma, cov), shares(share)
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
-        parts, rest, left = [], x, 1.0
+        parts = []
+        rest, left = x, 1.0  # and the share of the information that it holds
         for share in self.shares[:-1]:
-            noise, tau = self.noise.draw(x.shape, rng) / np.sqrt(left), np.sqrt(left / share - 1)
-            parts.append(rest + tau * noise)
-            rest, left = rest - noise / tau, left - share
+            part, rest = two_copies(rest, self.noise.scaled(left**-0.5), share / left, rng)
+            parts.append(part)
+            left -= share
         return [*parts, rest]
 
     def law(self, part: int, f: Any, *, mean: Any) -> Any:
@@ -44,7 +59,7 @@ class Gaussian(Rule):
         return np.tensordot(self.shares, parts, axes=1)
 
 
-class GaussianThinning(Gaussian):
+class GaussianThinning(GaussianRule):
     """The same parts, scaled so that they sum to the data."""
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
@@ -59,7 +74,7 @@ class GaussianThinning(Gaussian):
 
 class GaussianConjugate(Rule):
     def __init__(self, sigma: Any = None, cov: Any = None, share: float = 0.5) -> None:
-        self.noise, self._share = Covariance.of(sigma, cov), check_fraction("share", share)
+        self.noise, self._share = Noise.given(sigma, cov), check_fraction("share", share)
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
         return x + np.sqrt(1 / self._share - 1) * self.noise.draw(x.shape, rng), x
@@ -77,9 +92,9 @@ class GaussianNoise(Rule):
     def __init__(
         self, sigma: Any = None, cov: Any = None, noise_sigma: Any = None, noise_cov: Any = None
     ) -> None:
-        self.own = Covariance.of(sigma, cov)
-        self.added = Covariance.of(noise_sigma, noise_cov, "noise_")
-        self._size = max(len(c.root) if c.is_matrix else 0 for c in (self.own, self.added))
+        self.own = Noise.given(sigma, cov)
+        self.added = Noise.given(noise_sigma, noise_cov, "noise_")
+        self._size = max(_size(self.own), _size(self.added))
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
         self.own.draw(x.shape, rng)  # only to check its shape
@@ -90,20 +105,18 @@ class GaussianNoise(Rule):
         share = self.share()
         if not self._size:
             if part == 0:
-                return stats().norm(mean, np.hypot(self.own.root, self.added.root))
-            return stats().norm(
-                mean + (2 * share - 1) * (f - mean), 2 * share**0.5 * self.added.root
-            )
-        own, added = self.own.matrix(self._size), self.added.matrix(self._size)
+                return stats().norm(mean, np.hypot(self.own.sd, self.added.sd))
+            return stats().norm(mean + (2 * share - 1) * (f - mean), 2 * share**0.5 * self.added.sd)
+        own, added = self.own.times(np.eye(self._size)), self.added.times(np.eye(self._size))
         if part == 0:
             return stats().multivariate_normal(mean * np.ones(self._size), own + added)
         return stats().multivariate_normal(2 * mean - f + 2 * share @ (f - mean), 4 * share @ added)
 
     def share(self, **theta: Any) -> Any:
         if not self._size:
-            return self.own.root**2 / (self.own.root**2 + self.added.root**2)
-        own = self.own.matrix(self._size)
-        return np.linalg.solve(own + self.added.matrix(self._size), own).T
+            return self.own.sd**2 / (self.own.sd**2 + self.added.sd**2)
+        own = self.own.times(np.eye(self._size))
+        return np.linalg.solve(own + self.added.times(np.eye(self._size)), own).T
 
     def restore(self, parts: Sequence[Any]) -> Any:
         return sum(parts) / 2

@@ -1,8 +1,9 @@
 """A split regression, and inference on its held-back part."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,15 +15,15 @@ from selinf._core.checks import (
     chosen_names,
     counted,
 )
-from selinf._core.fit.covariance import Covariance
-from selinf._core.fit.families import Family
-from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
-from selinf._core.frame.design import Design, build_design, check_full_rank
-from selinf._core.frame.inputs import read_inputs
+from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.reading import model_frame
 from selinf._core.result.base import Result
 from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee
 from selinf._core.result.tables import wald_table
-from selinf.fission._sandwich import Errors, standard_errors
+from selinf.fission._part import FissionCovariance, Part, Slopes
+
+Method = Literal["fission", "splitting", "reuse"]
+_TITLES = {"fission": "Data fission", "splitting": "Data splitting", "reuse": "Naive reuse"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -40,60 +41,18 @@ class FissionResult(Result):
     1.0
     """
 
-    _estimate: Floats
-    _errors: Errors
+    _slopes: Slopes
     _projection: Callable[[Floats], Floats]
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        return wald_table(
-            self.selected, self._estimate, self._errors.std_error, level, self._errors.df
-        )
+        return _table(self._selected, self._slopes, level)
 
     def _targets(self, mean: Floats) -> Floats:
         return self._projection(mean)
 
 
-@dataclass(frozen=True)
-class Sample:
-    """A response to fit: its rows, its offset, its noise, and its mean given the data's mean."""
-
-    y: Floats
-    rows: Mask
-    offset: Floats
-    noise: Covariance
-    tilt: Floats | float = 0.0  # what the split adds to the linear predictor
-
-    def fit(
-        self, design: Design, columns: list[int], family: Family, y: Floats
-    ) -> tuple[Floats, GLMFit]:
-        X, names = design.matrix[:, columns][self.rows], [design.names[j] for j in columns]
-        if len(columns) >= len(X):
-            raise ValueError(
-                f"The selection has {len(columns)} terms and an intercept for {len(X)} rows, so "
-                "its slopes are not unique; select fewer."
-            )
-        X = X - X.mean(axis=0)
-        for j in np.flatnonzero(np.ptp(X, axis=0) == 0):
-            raise ValueError(f"`{names[j]}` is constant in the rows kept for inference.")
-        if columns:
-            check_full_rank(X.T @ X, names)
-        y = y[self.rows]
-        if family.name != "gaussian" and (
-            not y.any() or (family.name == "logistic" and y.min() == 1)
-        ):
-            raise ValueError("The part kept for inference has one outcome only; lower `share`.")
-        try:
-            return X, fit_glm(X, y, family, self.offset[self.rows])
-        except NoFiniteFit as failure:
-            raise failure.in_selection(names) from None
-
-    def targets(self, design: Design, columns: list[int], family: Family, mean: Floats) -> Floats:
-        if not columns:
-            return np.empty(0)
-        if family.name != "gaussian":
-            tilted = mean * np.exp(self.tilt)
-            mean = tilted if family.name == "poisson" else tilted / (tilted + 1 - mean)
-        return self.fit(design, columns, family, mean)[1].coef[1:] / design.sd[columns]
+def _table(names: Sequence[str], slopes: Slopes, level: float) -> pd.DataFrame:
+    return wald_table(names, slopes.estimate, slopes.std_error, level, slopes.df)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -121,20 +80,18 @@ class Halves:
     X: pd.DataFrame
     f: pd.Series
     seed: int
-    _design: Design
-    _family: Family
-    _g: Sample
-    _whole: Sample
-    _seen: Mask
+    _frame: ModelFrame
+    _g: Part
+    _whole: Part
+    _selecting: Mask  # the rows of f
     _notes: list[str]
-    _method: str
-    _known: bool
+    _method: Method
 
     def infer(
         self,
         terms: Iterable[str] | pd.DataFrame,
         *,
-        covariance: str | None = None,
+        covariance: FissionCovariance | None = None,
         level: float = 0.95,
     ) -> FissionResult:
         """Fit the chosen terms to the part that was held back.
@@ -148,67 +105,51 @@ class Halves:
         level : float
             The confidence level.
         """
-        family, level = self._family, check_fraction("level", level)
-        covariance = covariance or ("model" if family.name == "gaussian" else "cr2")
-        if check_choice("covariance", covariance, ["model", "robust", "cr2", "hc0"]) == "robust":
-            covariance = "cr2"
-        if self._g.noise.is_matrix and covariance != "model":
+        family = self._g.family
+        level = check_fraction("level", level)
+        covariance = covariance or ("model" if family.is_linear else "cr2")
+        check_choice("covariance", covariance, FissionCovariance)
+        if not self._g.noise.is_diagonal and covariance != "model":
             raise ValueError(
                 "A sandwich needs independent rows; with `cov`, leave `covariance` out."
             )
         if isinstance(terms, pd.DataFrame):
-            design = build_design(read_inputs(terms, self.f).features)
-            names = design.names
+            design = model_frame(terms, self.f).design
         else:
-            design, names = self._design, chosen_names(terms, self._design.names)
-        columns = [design.names.index(name) for name in names]
-        estimate, errors = self._slopes(self._g, design, columns, covariance)
-        reused, reused_errors = estimate, errors
-        if self._g is not self._whole:
-            reused, reused_errors = self._slopes(self._whole, design, columns, covariance)
-        title = {"fission": "Data fission", "splitting": "Data splitting", "reuse": "Naive reuse"}
+            names = self._frame.design.names
+            design = self._frame.design.subset(np.isin(names, chosen_names(terms, names)))
+        slopes = self._g.slopes(design, covariance)
+        reused = slopes if self._g is self._whole else self._whole.slopes(design, covariance)
+        selected = counted(len(design.names), "term")
         return FissionResult(
-            title=f"{title[self._method]}, {family.name} family: "
-            f"{counted(len(names), 'term')} selected",
-            naive=wald_table(names, reused, reused_errors.std_error, level, reused_errors.df),
-            selected=names,
-            notes=[*self._notes, *self._guarantee(covariance, errors)],
+            title=f"{_TITLES[self._method]}, {family.name} family: {selected} selected",
+            notes=[*self._notes, *self._guarantee(covariance, slopes)],
             level=level,
             seed=self.seed,
-            _estimate=estimate,
-            _errors=errors,
-            _observations=len(self._seen),
-            _projection=partial(self._g.targets, design, columns, family),
+            _naive=_table(design.names, reused, level),
+            _selected=design.names,
+            _spreads=pd.Series(design.sd, list(design.names)),
+            _slopes=slopes,
+            _observations=len(self._frame),
+            _projection=partial(self._g.targets, design),
         )
 
-    def _slopes(
-        self, sample: Sample, design: Design, columns: list[int], covariance: str
-    ) -> tuple[Floats, Errors]:
-        if not columns:
-            return np.empty(0), Errors(np.empty(0), None, 0)
-        X, fit = sample.fit(design, columns, self._family, sample.y)
-        errors, sd = standard_errors(X, fit, covariance, sample.noise), design.sd[columns]
-        if covariance != "model" and np.abs(fit.residual).max() < 1e-9 * np.abs(sample.y).max():
-            raise ValueError(
-                "The selected model leaves no residuals for a sandwich to use; select fewer terms, "
-                'or pass covariance="model".'
-            )
-        return fit.coef[1:] / sd, replace(errors, std_error=errors.std_error / sd)
-
-    def _guarantee(self, covariance: str, errors: Errors) -> list[str]:
+    def _guarantee(self, covariance: FissionCovariance, slopes: Slopes) -> list[str]:
+        noise = self._g.noise
         if self._method == "reuse":
             notes = [NO_GUARANTEE]
         elif covariance != "model":
-            notes = [f"The guarantee is asymptotic, with {covariance.upper()} sandwich errors."]
-        elif self._family.name != "gaussian":
+            kind = "HC0" if covariance == "hc0" else "CR2"
+            notes = [f"The guarantee is asymptotic, with {kind} sandwich errors."]
+        elif not self._g.family.is_linear:
             notes = ["The guarantee is asymptotic: it needs many rows for each column."]
-        elif self._g.noise.root.ndim:
+        elif not noise.is_spherical:
             notes = ["The guarantee is exact for Gaussian noise with this covariance."]
         else:
-            notes = [gaussian_guarantee(self._known), equal_variances("give each row's `sigma`")]
-        if errors.lone_rows:
+            notes = [gaussian_guarantee(noise.is_known), equal_variances("give each row's `sigma`")]
+        if slopes.saturated:
             notes.append(
-                f"Doubt: {counted(errors.lone_rows, 'row')} with leverage 1 can show no variance, "
+                f"Doubt: {counted(slopes.saturated, 'row')} with leverage 1 can show no variance, "
                 "so some standard errors are too small."
             )
         return notes

@@ -1,13 +1,16 @@
 """The front door: select on one part of the response, and infer on the other."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from selinf._core.checks import Seed, check_choice, check_fraction, private_stream
-from selinf.fission._halves import FissionResult, Halves
-from selinf.fission._regression import explore
+from selinf._core.frame.reading import Policy
+from selinf.fission._halves import FissionResult, Halves, Method
+from selinf.fission._part import FissionCovariance
+from selinf.fission._regression import FissionFamily, explore
 from selinf.fission._selection import cross_validated_lasso
 
 
@@ -15,16 +18,18 @@ def fission_inference(
     X: Any,
     y: Any,
     *,
-    family: str = "gaussian",
-    select: str | Callable[[pd.DataFrame, pd.Series], Iterable[str]] = "lasso",
+    family: FissionFamily = "gaussian",
+    select: Literal["lasso"] | Callable[[pd.DataFrame, pd.Series], Iterable[str]] = "lasso",
     share: float = 0.5,
     sigma: Any = None,
     cov: Any = None,
-    covariance: str | None = None,
+    covariance: FissionCovariance | None = None,
+    offset: Any = None,
     exposure: Any = None,
     exact_offset: bool = True,
-    method: str = "fission",
-    missing: str = "raise",
+    method: Method = "fission",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> FissionResult:
@@ -52,6 +57,8 @@ def fission_inference(
     covariance : {"model", "robust", "cr2", "hc0"}, optional
         The standard errors: "model" by default for a Gaussian response, and otherwise "robust".
         That is the sandwich CR2, which has the small-sample corrections that HC0 lacks.
+    offset : array_like or str, optional
+        A known part of the linear predictor, or the name of a column that holds it.
     exposure : array_like or str, optional
         For counts, the time or size at risk.
     exact_offset : bool
@@ -61,6 +68,8 @@ def fission_inference(
         For comparison: select on a `share` of the rows, or (invalidly) on the whole response.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
     level : float
         The confidence level.
     rng : int or Generator, optional
@@ -94,10 +103,12 @@ def fission_inference(
         share=share,
         sigma=sigma,
         cov=cov,
+        offset=offset,
         exposure=exposure,
         exact_offset=exact_offset,
         method=method,
         missing=missing,
+        redundant=redundant,
         rng=rng,
     )
     terms = select(halves.X, halves.f) if callable(select) else _lasso(halves)
@@ -105,10 +116,12 @@ def fission_inference(
 
 
 def _lasso(halves: Halves) -> list[str]:
-    X, offset = halves._design.matrix[halves._seen], halves._whole.offset[halves._seen]
+    design, whole = halves._frame.design, halves._whole
+    X = design.matrix[halves._selecting]
+    offset = whole.offset[halves._selecting]
     X -= X.mean(axis=0)
     spread = X.std(axis=0)
-    X /= spread + (spread < 1e-12)
+    X /= np.where(spread < 1e-12, 1, spread)
     folds = private_stream(halves.seed).spawn(1)[0]
-    columns = cross_validated_lasso(X, halves.f.to_numpy(copy=True), halves._family, offset, folds)
-    return [halves._design.names[j] for j in columns]
+    columns = cross_validated_lasso(X, halves.f.to_numpy(copy=True), whole.family, offset, folds)
+    return [design.names[j] for j in columns]

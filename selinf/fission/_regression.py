@@ -1,12 +1,12 @@
 """Splitting a regression's response, so that f can be explored freely."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import (
     Seed,
     check_choice,
@@ -15,32 +15,36 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.fit.covariance import Covariance
-from selinf._core.fit.families import Family, get_family
+from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
 from selinf._core.fit.glm import NoFiniteFit, fit_glm, overdispersion
-from selinf._core.fit.subspaces import LEAST_DF, BlockModel, full_model_sigma
-from selinf._core.frame.design import Design, build_design, dummy_code
-from selinf._core.frame.inputs import read_inputs
-from selinf._core.result.notes import given_sigma, slope_target
-from selinf._core.result.tables import text_index
-from selinf.fission._halves import Halves, Sample
+from selinf._core.fit.noise import LEAST_DF, Noise, require_residuals
+from selinf._core.fit.subspaces import BlockModel
+from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.reading import Check, Policy, model_frame
+from selinf._core.frame.sources import text_index
+from selinf._core.result.notes import slope_target
+from selinf.fission._gaussian_rules import two_copies
+from selinf.fission._halves import Halves, Method
+from selinf.fission._part import Part
 from selinf.fission._splits import split
 
-_UNIT = Covariance(np.array(1.0), False)
+FissionFamily = Literal["gaussian", "logistic", "poisson"]
 
 
 def explore(
     X: Any,
     y: Any,
     *,
-    family: str = "gaussian",
+    family: FissionFamily = "gaussian",
     share: float = 0.5,
     sigma: Any = None,
     cov: Any = None,
+    offset: Any = None,
     exposure: Any = None,
     exact_offset: bool = True,
-    method: str = "fission",
-    missing: str = "raise",
+    method: Method = "fission",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     rng: Seed = None,
 ) -> Halves:
     """Split a regression's response, and hand over only the part that may be looked at.
@@ -59,100 +63,130 @@ def explore(
     >>> halves.infer(mine).selected
     ['lcavol', 'heavy']
     """
-    model = get_family(family, ("gaussian", "logistic", "poisson"))
-    share, seed = check_fraction("share", share), resolve_seed(rng)
-    check_choice("method", method, ["fission", "splitting", "reuse"])
+    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON])
+    share = check_fraction("share", share)
+    seed = resolve_seed(rng)
+    check_choice("method", method, Method)
     check_flag("exact_offset", exact_offset)
     known = not (sigma is None and cov is None)
-    if known and family != "gaussian":
+    if known and model.scale != "sigma":
         raise ValueError(f"`sigma` and `cov` belong to the gaussian family, not the {family}.")
     if cov is not None and method == "splitting":
         raise ValueError("Rows that are correlated cannot be split; use fission with `cov`.")
-    per_row = {
-        "exposure": exposure,
-        "sigma": sigma if np.ndim(sigma) or isinstance(sigma, str) else None,
-    }
-    inputs = read_inputs(X, y, missing=missing, per_row=per_row)
-    response, coding = model.response(inputs.response)
-    design, offset, n = build_design(inputs.features), model.offset(inputs), len(response)
 
-    noise, notes = _UNIT, [*coding, *inputs.notes]
-    if family == "gaussian":
-        sigma = inputs.numbers("sigma") if "sigma" in inputs.per_row else sigma
-        if cov is not None and np.shape(cov) == (len(inputs.kept),) * 2:
-            cov = np.asarray(cov)[np.ix_(inputs.kept, inputs.kept)]
-        source = "The noise's covariance was given."
-        if known and cov is None and not np.ndim(sigma):
-            sigma, source = given_sigma(sigma)
-        elif not known:
-            sigma, source = full_model_sigma(BlockModel({"all": design.matrix}, n), response)
-        noise, notes = Covariance.of(sigma, cov), [source, *notes]
-        if noise.is_matrix and len(noise.root) != n:
-            raise ValueError(f"`cov` must have a row and a column for each of the {n} rows.")
-    elif family == "poisson" and method == "fission":
-        notes += _overdispersion(design, response, model, offset)
-
-    whole = Sample(response, np.ones(n, dtype=bool), offset, noise)
-    seen, f, g, how = whole.rows, response, whole, "nothing: selection saw the whole response"
-    if method == "splitting":
-        seen = private_stream(seed).permutation(n) < min(max(round(share * n), 2), n - 2)
-        kept = replace(noise, root=noise.root[~seen]) if noise.root.ndim else noise
-        g, how = replace(whole, rows=~seen, noise=kept), f"the {seen.sum():,} rows that selected"
-    elif method == "fission":
-        f, g, how = _fission(whole, model, share, exact_offset, seed, sigma, cov)
-    index = inputs.response.index[seen]
+    by_row = sigma if np.ndim(sigma) or isinstance(sigma, str) else None
+    per_row = {"offset": offset, "exposure": exposure, "sigma": by_row}
+    checks: list[Check] = [model.response, model.offset]
+    if model.scale == "sigma" and not known:
+        checks.append(require_residuals)
+    frame = model_frame(X, y, missing=missing, redundant=redundant, per_row=per_row, checks=checks)
+    response, coding = model.response(frame)
+    known_part = model.offset(frame)
+    noise = Noise.of_sigma(1)
+    if model.scale == "sigma":
+        noise = _gaussian_noise(frame, response - known_part, sigma, cov)
+    whole = Part(response, model, np.ones(len(frame), dtype=bool), known_part, noise)
+    notes = [*noise.notes, *coding, *frame.notes]
     target = slope_target(model.unit)
-    if family == "logistic" and method == "fission" and not exact_offset:
-        target = "Target: the slopes of a working model without the offset, which lean towards f."
+
+    selecting = whole.rows
+    if method == "reuse":
+        f, g, how = response, whole, "nothing: selection saw the whole response"
+    elif method == "splitting":
+        selecting, g = _split_rows(whole, share, seed)
+        f, how = response, f"the {selecting.sum():,} rows that selected"
+    elif model.is_binary:
+        f, g, how = _flip(whole, share, exact_offset, seed)
+        if not exact_offset:
+            target = (
+                "Target: the slopes of a working model without the offset, which lean towards f."
+            )
+    elif model.is_count:
+        f, g, how = _thin(whole, share, seed)
+        notes += _overdispersion(frame, whole)
+    else:
+        f, g, how = _add_noise(whole, share, seed)
+
+    index = frame.response.index[selecting]
     return Halves(
-        X=pd.DataFrame(dummy_code(inputs.features)[0][seen], index, text_index(design.names)),
-        f=pd.Series(f[seen], index, name=inputs.response.name),
+        X=pd.DataFrame(frame.coded()[selecting], index, text_index(frame.design.names)),
+        f=pd.Series(f[selecting], index, name=frame.response.name),
         seed=seed,
-        _design=design,
-        _family=model,
+        _frame=frame,
         _g=g,
         _whole=whole,
-        _seen=seen,
+        _selecting=selecting,
         _notes=[target, f"Conditioned on {how}.", *notes],
         _method=method,
-        _known=known,
     )
 
 
-def _fission(
-    whole: Sample, family: Family, share: float, exact_offset: bool, seed: int, sigma: Any, cov: Any
-) -> tuple[Floats, Sample, str]:
-    how = f"the part f, which holds {share:.0%} of the information"
-    if family.name == "gaussian":
-        parts = split(whole.y, "gaussian", sigma=sigma, cov=cov, share=share, rng=seed)
-        noise = replace(whole.noise, root=whole.noise.root / np.sqrt(1 - share))
-        return parts.f, replace(whole, y=parts.g, noise=noise), how
-    if family.name == "poisson":
-        parts = split(whole.y, "poisson", share=share, rng=seed)
-        tilt = np.full(len(whole.y), np.log1p(-share))
-    else:
-        # The share depends on a row's probability; this flip gives `share` at one half.
-        flip = (1 - np.sqrt(share)) / 2
-        parts = split(whole.y, "bernoulli", p=flip, rng=seed)
-        tilt = (2 * parts.f - 1) * np.log((1 - flip) / flip)
-        how += f" at even odds, and less elsewhere (each label flipped with chance {flip:.3f})"
-    offset = whole.offset + tilt * (exact_offset or family.name == "poisson")
-    return (
-        parts.f.astype(float),
-        replace(whole, y=parts.g.astype(float), offset=offset, tilt=tilt),
-        how,
+def _gaussian_noise(frame: ModelFrame, y: Floats, sigma: Any, cov: Any) -> Noise:
+    if cov is not None:
+        if np.shape(cov) == (len(frame.rows),) * 2:
+            cov = np.asarray(cov)[np.ix_(frame.rows, frame.rows)]
+        noise = Noise.given(sigma, cov)
+        if len(cov) != len(frame):
+            raise ValueError(
+                f"`cov` must have a row and a column for each of the {len(frame)} rows."
+            )
+        return noise
+    if "sigma" in frame.per_row:
+        return Noise.given(frame.numbers("sigma"))
+    if sigma is not None:
+        return Noise.given_sigma(sigma)
+    return BlockModel({"all": frame.design.matrix}, len(frame)).noise(y)
+
+
+def _split_rows(whole: Part, share: float, seed: int) -> tuple[Mask, Part]:
+    n, noise = len(whole.y), whole.noise
+    selecting = private_stream(seed).permutation(n) < min(max(round(share * n), 2), n - 2)
+    if not noise.is_spherical:
+        noise = replace(noise, sd=noise.sd[~selecting])
+    return selecting, replace(whole, rows=~selecting, noise=noise)
+
+
+def _holding(share: float) -> str:
+    return f"the part f, which holds {share:.0%} of the information"
+
+
+def _add_noise(whole: Part, share: float, seed: int) -> tuple[Floats, Part, str]:
+    f, g = two_copies(whole.y, whole.noise, share, private_stream(seed))
+    noise = whole.noise.scaled(1 / np.sqrt(1 - share))
+    return f, replace(whole, y=g, noise=noise), _holding(share)
+
+
+def _thin(whole: Part, share: float, seed: int) -> tuple[Floats, Part, str]:
+    parts = split(whole.y, "poisson", share=share, rng=seed)
+    tilt = np.log1p(-share)
+    g = replace(whole, y=parts.g.astype(float), offset=whole.offset + tilt, tilt=tilt)
+    return parts.f.astype(float), g, _holding(share)
+
+
+def _flip(whole: Part, share: float, exact_offset: bool, seed: int) -> tuple[Floats, Part, str]:
+    # The share depends on a row's probability; this flip gives `share` at one half.
+    flip = (1 - np.sqrt(share)) / 2
+    f = split(whole.y, "bernoulli", p=flip, rng=seed).f.astype(float)
+    tilt = (2 * f - 1) * np.log((1 - flip) / flip)
+    offset = whole.offset + tilt if exact_offset else whole.offset
+    how = (
+        f"{_holding(share)} at even odds, and less elsewhere (each label flipped with chance "
+        f"{flip:.3f})"
     )
+    return f, replace(whole, offset=offset, tilt=tilt), how
 
 
-def _overdispersion(design: Design, y: Floats, family: Family, offset: Floats) -> list[str]:
-    df = len(y) - 1 - len(design.names)
+def _overdispersion(frame: ModelFrame, whole: Part) -> list[str]:
+    df = len(frame) - 1 - len(frame.design.names)
     unknown = [
         "Doubt: thinning needs Poisson counts, and the full model cannot be fitted to check."
     ]
     if df < LEAST_DF:
         return unknown
     try:
-        doubt = overdispersion(fit_glm(design.matrix, y, family, offset), df)
+        doubt = overdispersion(
+            fit_glm(frame.design.matrix, whole.y, whole.family, whole.offset), df
+        )
     except NoFiniteFit:
         return unknown
     leak = "so the two parts are correlated and the selection leaks into g. No sandwich mends that."

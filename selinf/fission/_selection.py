@@ -12,7 +12,9 @@ from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import SUMS, compiled
 from selinf._core.fit.families import Family
 
-_CODES = {"gaussian": 0, "logistic": 1, "poisson": 2}
+_IDENTITY, _LOGIT, _LOG = 0, 1, 2
+_LINKS = {"identity": _IDENTITY, "logit": _LOGIT, "log": _LOG}
+_LONGEST_STEP = 2.0  # in the linear predictor; the quadratic model is not to be trusted further
 _RATIO = 0.88  # of each penalty to the one before
 
 
@@ -35,8 +37,8 @@ def _sweep(
             for i in range(len(r)):
                 total += w[i] * x[i] * x[i]
             curvature[j] = total
-        pull = slope + curvature[j] * coef[j]
-        change = math.copysign(max(abs(pull) - penalty, 0.0), pull) / curvature[j] - coef[j]
+        score = slope + curvature[j] * coef[j]
+        change = math.copysign(max(abs(score) - penalty, 0.0), score) / curvature[j] - coef[j]
         coef[j] += change
         for i in range(len(r)):
             r[i] -= change * w[i] * x[i]
@@ -53,8 +55,8 @@ def _descend(gram: Floats, slopes: Floats, coef: Floats, lam: float, tolerance: 
             penalty = lam if j else 0.0
             if coef[j] == 0 and abs(slopes[j]) <= penalty:
                 continue
-            pull = slopes[j] + gram[j, j] * coef[j]
-            change = math.copysign(max(abs(pull) - penalty, 0.0), pull) / gram[j, j] - coef[j]
+            score = slopes[j] + gram[j, j] * coef[j]
+            change = math.copysign(max(abs(score) - penalty, 0.0), score) / gram[j, j] - coef[j]
             coef[j] += change
             for k in range(len(coef)):
                 slopes[k] -= change * gram[j, k]
@@ -87,7 +89,7 @@ def lasso_step(
     columns: Floats,
     y: Floats,
     train: Floats,
-    code: int,
+    link: int,
     lam: float,
     tolerance: float,
     coef: Floats,
@@ -98,10 +100,13 @@ def lasso_step(
     for _ in range(100):
         for i in range(len(y)):
             mean = e[i]
-            if code:
+            if link == _LOGIT:
                 odds = math.exp(min(e[i], 50.0))
-                mean = odds / (1 + odds) if code == 1 else odds
-                w[i] = train[i] * max(mean / (1 + odds) if code == 1 else mean, 1e-5)
+                mean = odds / (1 + odds)
+                w[i] = train[i] * max(mean / (1 + odds), 1e-5)
+            elif link == _LOG:
+                mean = math.exp(min(e[i], 50.0))
+                w[i] = train[i] * max(mean, 1e-5)
             r[i] = train[i] * (y[i] - mean)
         before, curvature = coef.copy(), np.zeros(len(coef))
         done = _sweep(columns, w, r, coef, curvature, lam, True) < tolerance
@@ -114,26 +119,21 @@ def lasso_step(
         move = np.zeros(len(y))
         for j in range(len(coef)):
             change = coef[j] - before[j]
-            for i in range(len(y) if change else 0):
-                move[i] += change * columns[j, i]
-        reach = 2.0  # the quadratic model is not to be trusted further
-        for i in range(len(y) if code else 0):
-            reach = max(reach, abs(move[i] * train[i]))
-        for j in range(len(coef) if reach > 2 else 0):
-            coef[j] = before[j] + 2 / reach * (coef[j] - before[j])
+            if change:
+                for i in range(len(y)):
+                    move[i] += change * columns[j, i]
+        longest = _LONGEST_STEP
+        if link != _IDENTITY:
+            for i in range(len(y)):
+                longest = max(longest, abs(move[i] * train[i]))
+        damping = _LONGEST_STEP / longest
+        if damping < 1:
+            for j in range(len(coef)):
+                coef[j] = before[j] + damping * (coef[j] - before[j])
         for i in range(len(y)):
-            e[i] += 2 / reach * move[i]
+            e[i] += damping * move[i]
         if done:
             return
-
-
-def _losses(family: Family, e: Floats, y: Floats) -> Floats:
-    """Half the deviance of each row."""
-    if family.name == "gaussian":
-        return (y - e) ** 2 / 2
-    if family.name == "logistic":
-        return np.logaddexp(0, (1 - 2 * y) * e)
-    return np.exp(np.minimum(e, 50)) - y + y * (np.log(np.maximum(y, 1)) - e)
 
 
 def cross_validated_lasso(
@@ -143,38 +143,41 @@ def cross_validated_lasso(
     n, folds = len(y), min(10, len(y))
     if np.ptp(y) == 0:
         return np.array([], dtype=np.int64)
-    if family.name == "gaussian":
-        y = y - y.mean()
+    if family.is_linear:
+        y = y - offset - np.mean(y - offset)
+        offset = np.zeros(n)
     labels = rng.permutation(n) % folds
     trains = (labels != np.arange(-1, folds)[:, None]).astype(float)
     columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]))
     coef = np.zeros((folds + 1, len(columns)))
     coef[:, 0] = family.start(y, offset)
     e = coef[:, :1] + offset
-    null_loss = _losses(family, e[0], y).sum()
+    null_loss = family.losses(e[0], y).sum()
     top = np.abs((y - family.mean(e[0])) @ X).max() * (1 + 1e-9)
     errors, losses, supports = [], [], []
-    code, shares, tolerance = _CODES[family.name], trains.mean(axis=1), 1e-6 * null_loss
+    link = _LINKS[family.link_name]
+    shares = trains.mean(axis=1)
+    tolerance = 1e-6 * null_loss
     last_coef, last_e = coef, e
     # Gaussian weights never change, so each fold's inner products serve the whole path.
-    by_products = family.name == "gaussian" and X.shape[1] <= 500
+    by_products = family.is_linear and X.shape[1] <= 500
     if by_products:
         held_out = [columns[:, train == 0] for train in trains]
         grams = columns @ columns.T - np.array([part @ part.T for part in held_out])
-        pulls = trains * (y - offset) @ columns.T
+        scores = trains * (y - offset) @ columns.T
     for step, lam in enumerate(top * _RATIO ** np.arange(55 if n > X.shape[1] else 37)):
         # The path is nearly linear in lam, so its last step predicts the next.
-        ahead = _RATIO * (step > 1)
+        ahead = _RATIO if step > 1 else 0.0
         last_coef, coef = coef, coef + ahead * (coef - last_coef)
         if by_products:
-            for run, slopes in enumerate(pulls - (grams @ coef[..., None])[..., 0]):
+            for run, slopes in enumerate(scores - (grams @ coef[..., None])[..., 0]):
                 _descend(grams[run], slopes, coef[run], lam * shares[run], tolerance)
             e = coef @ columns + offset
         else:
             last_e, e = e, e + ahead * (e - last_e)
             for run, train in enumerate(trains):
-                lasso_step(columns, y, train, code, lam * shares[run], tolerance, coef[run], e[run])
-        losses.append(_losses(family, e[labels + 1, np.arange(n)], y))
+                lasso_step(columns, y, train, link, lam * shares[run], tolerance, coef[run], e[run])
+        losses.append(family.losses(e[labels + 1, np.arange(n)], y))
         errors.append(losses[-1].sum() / n)
         supports.append(np.flatnonzero(coef[0, 1:]))
         best = int(np.argmin(errors))

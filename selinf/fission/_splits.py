@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from selinf._core.checks import Seed, check_choice, listing, private_stream, require, resolve_seed
+from selinf._core.frame.sources import to_pandas_or_numpy
 from selinf.fission import _dependent_rules as dependent_rules
 from selinf.fission import _gaussian_rules as gaussian_rules
 from selinf.fission import _thinning_rules as thinning_rules
@@ -16,19 +17,19 @@ from selinf.fission._conjugate import Conjugate
 from selinf.fission._rule import Rule
 
 _RULES: dict[str, Callable[..., Rule]] = {
-    "gaussian": gaussian_rules.Gaussian,
+    "gaussian": gaussian_rules.GaussianRule,
     "gaussian_conjugate": gaussian_rules.GaussianConjugate,
     "gaussian_noise": gaussian_rules.GaussianNoise,
-    "exponential": dependent_rules.Gamma,
-    "gamma": dependent_rules.Gamma,
-    "beta": dependent_rules.Beta,
-    "dirichlet": dependent_rules.Dirichlet,
-    "binomial": dependent_rules.Binomial,
-    "bernoulli": dependent_rules.Bernoulli,
-    "categorical": dependent_rules.Categorical,
-    "poisson": thinning_rules.Poisson,
+    "exponential": dependent_rules.GammaRule,
+    "gamma": dependent_rules.GammaRule,
+    "beta": dependent_rules.BetaRule,
+    "dirichlet": dependent_rules.DirichletRule,
+    "binomial": dependent_rules.BinomialRule,
+    "bernoulli": dependent_rules.BernoulliRule,
+    "categorical": dependent_rules.CategoricalRule,
+    "poisson": thinning_rules.PoissonRule,
     "poisson_noise": dependent_rules.PoissonNoise,
-    "negative_binomial": dependent_rules.NegativeBinomial,
+    "negative_binomial": dependent_rules.NegativeBinomialRule,
     "gaussian_thinning": gaussian_rules.GaussianThinning,
     "gamma_thinning": thinning_rules.GammaThinning,
     "negative_binomial_thinning": thinning_rules.NegativeBinomialThinning,
@@ -118,7 +119,7 @@ def split(
     Parameters
     ----------
     x : array_like
-        The data. A multivariate observation lies along the last axis.
+        The data; sparse ones are made dense. A multivariate observation lies along the last axis.
     rule : str or Conjugate
         One of the names below, or a rule of your own.
     rng : int or Generator, optional
@@ -168,8 +169,9 @@ def split(
         raise ValueError(f"A Conjugate rule holds its own settings; leave out {listing(settings)}.")
     else:
         chosen = rule
+    dense = to_pandas_or_numpy(x)
     try:
-        data = np.array(x, dtype=float)
+        data = np.array(dense, dtype=float)
     except (TypeError, ValueError):
         raise ValueError("`x` must hold numbers; code labels as 0, 1, 2, ...") from None
     require(np.isfinite(data), data, "finite numbers")

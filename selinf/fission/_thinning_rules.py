@@ -47,7 +47,7 @@ class _CountThinning(_Thinning):
         return exact.round().astype(np.int64)
 
 
-class Poisson(_CountThinning):
+class PoissonRule(_CountThinning):
     def _take(self, rest: Any, own: float, others: float, rng: np.random.Generator) -> Any:
         return rng.binomial(rest, own / (own + others))
 

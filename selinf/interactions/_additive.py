@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from selinf._core.arrays import Floats, Mask
-from selinf.interactions._basis import Basis
-from selinf.interactions._randomisation import Randomisation, Response
+from selinf._core.fit.basis import Basis
+from selinf._core.law.randomisation import Randomisation, Response
+from selinf.interactions._selective_likelihood import selective_likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,35 +21,45 @@ class AdditiveModel:
     selected: Mask
     lams: Floats
     ridge: float
-    response: Response
+    response: Response  # what the selection did not see
+    observed: Response
     randomisation: Randomisation | None  # None if Theorem 2 does not apply
     barrier: float | None
 
     @cached_property
     def _contrasts(self) -> Floats:
+        return np.linalg.pinv(self._independent_columns()).astype(float)
+
+    def _independent_columns(self) -> Floats:
         columns = self.basis.matrix[:, self.basis.columns(self.selected)]
         if self.basis.span(self.selected).shape[1] < columns.shape[1]:
             raise ValueError(
                 f"The selected blocks have {columns.shape[1]} columns that are dependent on these "
                 f"{len(columns)} rows, so their effects are not unique; raise `lam`."
             )
-        return np.linalg.pinv(columns).astype(float)
+        return columns
 
     @cached_property
     def likelihood(self) -> Response:
         if self.randomisation is None:
             return self.response
-        _ = self._contrasts
-        return self.randomisation.theorem_2(
-            self.basis, self.response, self.coef, self.lams, self.ridge, self.barrier
+        self._independent_columns()
+        return selective_likelihood(
+            self.randomisation,
+            self.basis,
+            self.observed,
+            self.coef,
+            self.lams,
+            self.ridge,
+            self.barrier,
         )
 
     def effect(self, j: int, exact: bool) -> tuple[Floats, Floats]:
         """The estimate of one selected block's coefficients, and its covariance."""
-        owners = np.repeat(np.arange(len(self.selected)), np.diff(self.basis.starts))
+        owners = np.repeat(np.arange(len(self.selected)), self.basis.sizes)
         contrasts = self._contrasts[owners[self.selected[owners]] == j]
         response = self.response if exact else self.likelihood
-        return contrasts @ response.values, response.covariance(contrasts)
+        return contrasts @ response.values, response.noise.covariance(contrasts)
 
 
 def wald_test(estimate: Floats, covariance: Floats) -> dict[str, float]:

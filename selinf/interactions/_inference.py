@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from itertools import combinations
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,19 +21,23 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.fit.families import get_family
-from selinf._core.fit.subspaces import residual_sigma
-from selinf._core.frame.design import build_design
-from selinf._core.frame.inputs import read_inputs
-from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee, given_sigma
-from selinf._core.result.tables import text_index
+from selinf._core.fit.basis import Basis
+from selinf._core.fit.families import GAUSSIAN
+from selinf._core.fit.group_lasso import group_lasso
+from selinf._core.fit.noise import Noise, require_residuals
+from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.reading import Check, Policy, model_frame
+from selinf._core.frame.sources import text_index
+from selinf._core.law.randomisation import Randomisation, Response
+from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee
 from selinf.interactions._additive import AdditiveModel
-from selinf.interactions._basis import Basis, block_kinds, build_basis
-from selinf.interactions._group_lasso import block_norms, group_lasso
-from selinf.interactions._products import Products, candidates, owners
-from selinf.interactions._randomisation import Randomisation, Response
+from selinf.interactions._basis import Kind, basis_labels, block_kinds, build_basis, check_size
+from selinf.interactions._products import Adjust, Products, candidates
 from selinf.interactions._result import InteractionResult, pair_table
 
+Method = Literal["exact", "mle", "fission", "splitting", "reuse"]
+
+_SMALLER_BASIS = ", or use a smaller `basis`"
 _ADJUSTED_FOR = {
     "parents": "the selected features and its own two",
     "selected": "the selected features",
@@ -43,7 +49,7 @@ def interaction_inference(
     X: Any,
     y: Any,
     *,
-    basis: str | Mapping[str, Any] = "spline",
+    basis: Kind | Mapping[str, Any] = "spline",
     lam: Any = None,
     share: float = 0.9,
     ridge: float = 0,
@@ -51,11 +57,12 @@ def interaction_inference(
     omega: Any = None,
     omega_cov: Any = None,
     pairs: Any = "weak",
-    adjust: str = "parents",
+    adjust: Adjust = "parents",
     centre: bool = False,
-    method: str = "exact",
+    method: Method = "exact",
     barrier: float | None = None,
-    missing: str = "raise",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> InteractionResult:
@@ -67,7 +74,8 @@ def interaction_inference(
     Parameters
     ----------
     X : DataFrame, array_like or str
-        The features, or a formula that lists them.
+        The features, or a formula that lists them. A product in it, as in ``y ~ a*b + c``, names
+        a candidate pair, in place of `pairs`.
     y : array_like or DataFrame
         The response, or the table that the formula refers to.
     basis : {"spline", "quadratic", "linear"} or mapping
@@ -102,6 +110,8 @@ def interaction_inference(
         The scale of Theorem 2's barrier. The paper's is 1; the default does not depend on units.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
     level : float
         The confidence level.
     rng : int or Generator, optional
@@ -124,49 +134,63 @@ def interaction_inference(
     >>> selinf.interaction_inference(X, y, rng=1).table.query("p_holm < 0.001").index.tolist()
     ['x1:x2']
     """
-    level, share = check_fraction("level", level), check_fraction("share", share)
+    level = check_fraction("level", level)
+    share = check_fraction("share", share)
     seed = resolve_seed(rng)
     ridge = 0.0 if ridge == 0 else check_positive("ridge", ridge)
     barrier = None if barrier is None else check_positive("barrier", barrier)
     check_choice("adjust", adjust, list(_ADJUSTED_FOR))
     check_flag("centre", centre)
-    check_choice("method", method, ["exact", "mle", "fission", "splitting", "reuse"])
+    check_choice("method", method, Method)
     if method not in ("exact", "mle") and not (omega is None and omega_cov is None):
         raise ValueError(f'`omega` and `omega_cov` have no part in method="{method}".')
     method = "mle" if omega_cov is not None else method
 
-    inputs = read_inputs(X, y, missing=missing)
-    features, response = inputs.features, get_family("gaussian").response(inputs.response)[0]
-    names, n = list(features.columns), len(response)
+    checks: list[Check] = [GAUSSIAN.response]
+    if sigma is None:
+        checks.append(require_residuals)
+    checks.append(partial(check_size, basis))
+    frame = model_frame(
+        X, y, missing=missing, redundant=redundant, build_products=False, checks=checks
+    )
+    response, coding = GAUSSIAN.response(frame)
+    names, n = list(frame.terms), len(frame)
     if len(names) < 2:
         raise ValueError("An interaction needs two features, and there is only one.")
-    design, kinds = build_design(features), block_kinds(basis, features)
-    blocks, centred = build_basis(kinds, features, inputs.kept), response - response.mean()
+    pairs, naming = _named_pairs(frame, pairs)
+    kinds = block_kinds(basis, frame)
+    blocks = build_basis(kinds, frame)
+    centred = response - response.mean()
     if sigma is None:
         residual = centred - blocks.frame @ (centred @ blocks.frame)
-        noise, noise_note = residual_sigma(
-            residual, n - 1 - blocks.frame.shape[1], response, ", or use a smaller `basis`"
-        )
+        noise = Noise.estimated(residual, n - 1 - blocks.frame.shape[1], response, _SMALLER_BASIS)
     else:
-        noise, noise_note = given_sigma(sigma)
+        noise = Noise.given_sigma(sigma)
 
-    stream, ratio = private_stream(seed), share / (1 - share)
-    rows, seen, kept, randomisation = np.ones(n, dtype=bool), blocks, blocks, None
-    whole = used = Response(centred, noise**2)
-    pull = centred @ blocks.matrix
+    stream = private_stream(seed)
+    ratio = share / (1 - share)
+    whole = used = Response(centred, noise)
+    rows = np.ones(n, dtype=bool)  # those that infer
+    selecting = inferring = blocks
+    scores = centred @ blocks.matrix
+    randomisation = None
     if method == "splitting":
         rows = stream.permutation(n) >= min(max(int(share * n), 1), n - 2)
-        seen, kept, used = blocks.on(~rows), blocks.on(rows), Response(centred[rows], noise**2)
-        pull = centred[~rows] @ seen.matrix
+        selecting, inferring = blocks.on(~rows), blocks.on(rows)
+        used = Response(centred[rows], noise)
+        scores = centred[~rows] @ selecting.matrix
     elif method != "reuse":
-        randomisation = Randomisation.draw(blocks, noise / np.sqrt(ratio), omega, omega_cov, stream)
-        pull, used = pull + randomisation.omega, randomisation.exact(blocks, centred, noise)
-        if method == "fission" and randomisation.noise is not None:
-            used = Response(centred - ratio * randomisation.noise, noise**2 / (1 - share))
+        added = noise.scaled(ratio**-0.5)
+        randomisation = Randomisation.draw(blocks, added, omega, omega_cov, stream)
+        scores = scores + randomisation.omega
+        used = randomisation.unseen(blocks, whole)
+        if method == "fission" and randomisation.by_row is not None:
+            g = centred - ratio * randomisation.by_row
+            used = Response(g, noise.scaled((1 - share) ** -0.5))
 
-    lams = _penalties(lam, names, seen, noise)
-    coef = group_lasso(seen, pull, lams, ridge)
-    selected = block_norms(coef, blocks.starts) > 0
+    lams = _penalties(lam, names, selecting, noise.sigma)
+    coef = group_lasso(selecting, scores, lams, ridge)
+    selected = blocks.lengths(coef) > 0
     # With a ridge and a singular basis the selective likelihood does not exist.
     regular = omega_cov is not None or not ridge or blocks.frame.shape[1] == len(coef)
     if method == "mle" and not regular:
@@ -174,57 +198,70 @@ def interaction_inference(
             'With a ridge and a singular basis, use method="exact" or give `omega_cov`.'
         )
     theorem = randomisation if regular and method in ("exact", "mle") else None
-    additive = AdditiveModel(kept, coef, selected, lams, ridge, used, theorem, barrier)
-    used = additive.likelihood if method == "mle" else used
+    additive = AdditiveModel(inferring, coef, selected, lams, ridge, used, whole, theorem, barrier)
+    if method == "mle":
+        used = additive.likelihood
 
-    owner = owners(features)
-    products = Products(
-        design, owner, blocks, selected, candidates(pairs, names, owner, selected), adjust, centre
-    )
+    design, owner = frame.design, frame.term_of_column
+    wanted = candidates(pairs, names, owner, selected)
+    products = Products(design, owner, blocks, selected, wanted, adjust, centre)
     if method == "splitting":
         naive = products.infer([whole], [0.0])[0]
-        products = replace(products, design=replace(design, matrix=design.matrix[rows]), basis=kept)
+        held_back = replace(design, matrix=design.matrix[rows])
+        products = replace(products, design=held_back, basis=inferring)
         found = products.infer([used], [0.0])[0]
     else:
-        ratios = None if method == "mle" else [ratio * (method == "exact"), 0.0]
+        ratios = None if method == "mle" else [ratio if method == "exact" else 0.0, 0.0]
         found, naive = products.infer([used, whole], ratios)
 
     chosen = [name for name, on in zip(names, selected, strict=True) if on]
-    sizes = zip(names, np.diff(blocks.starts), strict=True)
-    labels = [
-        name if size == 1 else f"{name}[{k + 1}]" for name, size in sizes for k in range(size)
-    ]
     return InteractionResult(
         title=f"Interactions: {counted(len(products.pairs), 'candidate')} after "
         f"{len(chosen)} of {len(names)} features",
-        naive=pair_table(products.names, naive, level),
-        selected=chosen,
         notes=[
-            *_notes(adjust, method, chosen, sigma is not None),
-            noise_note,
-            *inputs.notes,
+            *_notes(adjust, method, chosen, noise.is_known),
+            *noise.notes,
+            *naming,
+            *coding,
+            *frame.notes,
             *_doubts(products, found),
         ],
         level=level,
         seed=seed,
-        sigma=noise,
+        sigma=noise.sigma,
         lam=pd.Series(lams, text_index(names), name="lam"),
-        group_lasso_coef=pd.Series(coef, text_index(labels), name="group_lasso_coef"),
+        group_lasso_coef=pd.Series(coef, basis_labels(names, blocks), name="group_lasso_coef"),
+        _naive=pair_table(products.names, naive, level),
+        _selected=tuple(chosen),
+        _spreads=pd.Series(products.units, text_index(products.names)),
         _observations=n,
         _found=found,
         _products=products,
         _response=used,
         _additive=additive,
-        _features=features[rows],
+        _frame=frame,
         _rows=rows,
         _kinds={name: kind if isinstance(kind, str) else None for name, kind in kinds.items()},
     )
 
 
+def _named_pairs(frame: ModelFrame, pairs: Any) -> tuple[Any, list[str]]:
+    """The candidates, which a formula's products name if it has any, and a note on that."""
+    if not frame.products:
+        return pairs, []
+    if not (isinstance(pairs, str) and pairs == "weak"):
+        raise ValueError("The formula's products name the pairs, so leave out `pairs`, or use +.")
+    named = [pair for factors in frame.products for pair in combinations(factors, 2)]
+    note = "The candidates are the pairs that the formula names."
+    if any(len(factors) > 2 for factors in frame.products):
+        note += " Products of three or more are not tested."
+    return [pair for pair in named if set(pair) <= set(frame.terms)], [note]
+
+
 def _penalties(lam: Any, names: list[str], basis: Basis, sigma: float) -> Floats:
     n, q = basis.matrix.shape
     if lam is None:
-        return 0.5 * sigma * np.sqrt(2 * n * np.diff(basis.starts) * np.log(q))
+        return 0.5 * sigma * np.sqrt(2 * n * basis.sizes * np.log(q))
     if isinstance(lam, Mapping | pd.Series):
         if set(lam.keys()) != set(names):
             raise ValueError(f"`lam` must name exactly the features, {listing(names)}.")
@@ -235,17 +272,17 @@ def _penalties(lam: Any, names: list[str], basis: Basis, sigma: float) -> Floats
     return np.array([check_positive("lam", value) for value in values])
 
 
-def _notes(adjust: str, method: str, chosen: list[str], known: bool) -> list[str]:
+def _notes(adjust: Adjust, method: Method, chosen: list[str], known: bool) -> list[str]:
     guarantee = gaussian_guarantee(known)
     if method == "reuse":
         guarantee = NO_GUARANTEE
     elif method == "mle":
         guarantee = "The guarantee is asymptotic: it rests on the paper's Laplace approximation."
+    kept = f"The additive fit kept {listing(chosen, 12) or 'nothing'}."
     return [
         f"Target: each product's coefficient, when it alone is added to {_ADJUSTED_FOR[adjust]}. "
         "A real interaction also lends a target to the products that resemble it.",
-        f"The additive fit kept {listing(chosen, 12) or 'nothing'}."
-        + " That is conditioned on." * (method != "reuse"),
+        kept if method == "reuse" else f"{kept} That is conditioned on.",
         guarantee,
         equal_variances(),
     ]

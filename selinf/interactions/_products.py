@@ -3,38 +3,30 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from selinf._core import limits
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_choice, suggestion
+from selinf._core.fit.basis import Basis
 from selinf._core.fit.subspaces import orthonormal
-from selinf._core.frame.columns import level_counts
 from selinf._core.frame.design import Design
+from selinf._core.law.randomisation import Response
 from selinf._core.progress import with_progress
-from selinf.interactions._basis import Basis
-from selinf.interactions._randomisation import Response
+
+Adjust = Literal["parents", "selected", "all"]
 
 _CHUNK = 2**18  # numbers in a batch of products
+_MEMBERS_SELECTED = {"weak": 1, "strong": 2, "all": 0}
 _MANY = 2000  # pairs, beyond which only their inner products are formed
-
-
-def owners(features: pd.DataFrame) -> Ints:
-    """The feature of each dummy-coded column."""
-    levels = level_counts(features)
-    widths = [levels.get(name, 2) - 1 for name in features.columns.tolist()]
-    return np.repeat(np.arange(len(widths)), widths)
 
 
 def candidates(pairs: Any, names: Sequence[str], owner: Ints, selected: Mask) -> Ints:
     """Pairs of columns, one to a row."""
     if isinstance(pairs, str):
-        needed = ["all", "weak", "strong"].index(
-            check_choice("pairs", pairs, ["weak", "strong", "all"])
-        )
+        needed = _MEMBERS_SELECTED[check_choice("pairs", pairs, list(_MEMBERS_SELECTED))]
         wanted = np.add.outer(selected.astype(np.int8), selected) >= needed
     else:
         wanted = np.zeros((len(names), len(names)), dtype=bool)
@@ -70,7 +62,7 @@ class Products:
     basis: Basis
     selected: Mask
     pairs: Ints
-    adjust: str
+    adjust: Adjust
     centre: bool
 
     @cached_property
@@ -94,7 +86,7 @@ class Products:
         return rows - (rows @ self._span) @ self._span.T
 
     @cached_property
-    def _lone(self) -> Floats:
+    def _unadjusted(self) -> Floats:
         """What the span leaves of each column, less rounding, which a large mean would magnify."""
         left = self._outside(self._x)
         return left * (left.std(axis=1, keepdims=True) > 1e-9)
@@ -118,7 +110,7 @@ class Products:
         values = self._x[j] * self._x[k]
         if self.adjust == "selected" and not self.centre:
             means = self.design.mean / self.design.sd
-            values += means[k, None] * self._lone[j] + means[j, None] * self._lone[k]
+            values += means[k, None] * self._unadjusted[j] + means[j, None] * self._unadjusted[k]
         return values
 
     def _without_parents(self, rows: Floats, pairs: Ints) -> Floats:
@@ -166,7 +158,7 @@ class Products:
             contrasts = self.contrasts(self.pairs[rows])
             for out, response in zip(found, responses, strict=True):
                 centred = response.values - response.values.mean()
-                out[:, rows] = contrasts @ centred, np.sqrt(response.variances(contrasts))
+                out[:, rows] = contrasts @ centred, np.sqrt(response.noise.variances(contrasts))
         return found / self.units
 
     def _from_inner_products(
@@ -183,12 +175,12 @@ class Products:
         sums = np.empty((3 + len(responses), len(self.pairs)))
         for rows in self._batches(np.arange(len(self.pairs)), 1):
             raw = self._raw(self.pairs[rows])
-            seen = raw @ probes
-            total, squares = np.einsum("ij,ij->i", raw, raw), seen[:, : -len(responses)] ** 2
+            probed = raw @ probes
+            total, squares = np.einsum("ij,ij->i", raw, raw), probed[:, : -len(responses)] ** 2
             beyond = squares[:, rank + 1 :].sum(axis=1)
             sums[:2, rows] = total, total - squares[:, : rank + 1].sum(axis=1)
             sums[2, rows] = total - squares[:, 0] - beyond if inside else beyond
-            sums[3:, rows] = seen[:, -len(responses) :].T
+            sums[3:, rows] = probed[:, -len(responses) :].T
         (total, left, outside), numerators = sums[:3], sums[3:]
         if self._parents.size:
             parents, ends = self._parents, self.owner[self.pairs]
@@ -211,7 +203,7 @@ class Products:
         left = np.where(left > 1e-6 * np.maximum(total, 1), left, np.nan)
         within = np.clip(1 - outside / left, 0, 1)
         errors = [
-            np.sqrt(r.variance * (1 + c * within) / left)
+            np.sqrt(r.noise.sigma**2 * (1 + c * within) / left)
             for r, c in zip(responses, ratios, strict=True)
         ]
         return np.stack([numerators / left, np.array(errors)], axis=1)

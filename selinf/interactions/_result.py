@@ -11,17 +11,18 @@ from scipy.special import chdtri
 from selinf import plots
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import suggestion
-from selinf._core.fit.families import get_family
-from selinf._core.frame.columns import is_categorical
-from selinf._core.frame.design import build_design
-from selinf._core.frame.inputs import read_inputs
+from selinf._core.fit.families import GAUSSIAN
+from selinf._core.fit.noise import Noise
+from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.reading import Policy, new_rows_like
+from selinf._core.frame.sources import text_index
+from selinf._core.law.randomisation import Response
 from selinf._core.result.base import Result
-from selinf._core.result.tables import adjust_p, table_of, text_index, wald_columns, wald_table
+from selinf._core.result.tables import adjust_p, table_of, wald_columns, wald_table
 from selinf.interactions._additive import AdditiveModel, wald_test
-from selinf.interactions._basis import build_basis
+from selinf.interactions._basis import basis_labels, build_basis
 from selinf.interactions._products import Products
-from selinf.interactions._randomisation import Response
-from selinf.plots._style import GREY, INK, literal
+from selinf.plots._fits import effect_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,8 +69,8 @@ class InteractionResult(Result):
     _products: Products
     _response: Response
     _additive: AdditiveModel
-    _features: pd.DataFrame  # on the rows kept for inference
-    _rows: Mask
+    _frame: ModelFrame
+    _rows: Mask  # those kept for inference
     _kinds: dict[str, str | None]
 
     _most_rows = 20
@@ -78,16 +79,16 @@ class InteractionResult(Result):
         return pair_table(self._products.names, self._found, level)
 
     def _targets(self, mean: Floats) -> Floats:
-        return self._products.infer([Response(mean[self._rows], 1.0)], [0.0])[0, 0]
+        return self._products.infer([Response(mean[self._rows], Noise.of_sigma(1))], [0.0])[0, 0]
 
     def joint_test(self, terms: Iterable[str]) -> dict[str, float]:
         """Wald's test that several products, chosen before seeing `table`, are all 0."""
         names = [terms] if isinstance(terms, str) else list(terms)
-        rows = self.naive.index.get_indexer(names)
+        rows = self._naive.index.get_indexer(names)
         for name, row in zip(names, rows, strict=True):
             if row < 0:
                 raise ValueError(
-                    f"`{name}` is not a candidate. {suggestion(name, self.naive.index)}"
+                    f"`{name}` is not a candidate. {suggestion(name, self._naive.index)}"
                 )
             if np.isnan(self._found[0, row]):
                 raise ValueError(f"`{name}` cannot be estimated; leave it out.")
@@ -95,7 +96,8 @@ class InteractionResult(Result):
             raise ValueError("`terms` must name at least one product.")
         contrasts = self._products.contrasts(self._products.pairs[rows])
         return wald_test(
-            self._found[0, rows] * self._products.units[rows], self._response.covariance(contrasts)
+            self._found[0, rows] * self._products.units[rows],
+            self._response.noise.covariance(contrasts),
         )
 
     def _effect(self, feature: str, exact: bool) -> tuple[int, Floats, Floats]:
@@ -103,7 +105,7 @@ class InteractionResult(Result):
             raise ValueError(
                 f"`{feature}` is not a selected feature. {suggestion(feature, self.selected)}"
             )
-        j = self._features.columns.get_loc(feature)
+        j = list(self._frame.terms).index(feature)
         return j, *self._additive.effect(j, exact)
 
     def main_effects(self, *, exact: bool = False) -> pd.DataFrame:
@@ -118,22 +120,38 @@ class InteractionResult(Result):
         )
 
     def main_coefficients(self, *, exact: bool = False) -> pd.DataFrame:
-        """Intervals for the selected blocks' coefficients; a linear feature's is its slope."""
-        names, values = [], [np.empty((2, 0))]
-        for feature in self.selected:
+        """Intervals for the selected features' coefficients.
+
+        A linear feature has its slope, and a factor each level's difference from the first, in the
+        data's units. A curve has the coefficients of its basis; see `curve` for their meaning.
+        """
+        basis = self._additive.basis
+        labels = basis_labels(self._frame.terms, basis)
+        names: list[str] = []
+        values = [np.empty((2, 0))]
+        for feature in self._selected:
             j, estimate, covariance = self._effect(feature, exact)
-            column, starts = self._features[feature], self._additive.basis.starts
-            names += list(self.group_lasso_coef.index[starts[j] : starts[j + 1]])
-            linear = self._kinds[feature] == "linear" and not is_categorical(column)
-            unit = self._additive.basis.block(j).std() / column.std(ddof=0) if linear else 1
-            values.append(unit * np.array([estimate, np.sqrt(np.diag(covariance))]))
+            term = self._frame.terms[feature]
+            if self._kinds[feature] == "linear":
+                # The block spans the same space as the feature's own columns.
+                own = self._frame.coded(term)[self._rows]
+                to_own = np.linalg.lstsq(own - own.mean(axis=0), basis.block(j))[0]
+                estimate, covariance = to_own @ estimate, to_own @ covariance @ to_own.T
+                names += term.columns
+            else:
+                names += labels[basis.starts[j] : basis.starts[j + 1]].tolist()
+            values.append(np.array([estimate, np.sqrt(np.diag(covariance))]))
         estimate, std_error = np.hstack(values)
         return wald_table(names, estimate, std_error, self.level)
 
     def curve(self, feature: str, *, exact: bool = False) -> pd.DataFrame:
         """A feature's centred effect at each of its values, with pointwise and Scheffé's bands."""
         j, estimate, covariance = self._effect(feature, exact)
-        values = self._features[feature].reset_index(drop=True).drop_duplicates().sort_values()
+        term = self._frame.terms[feature]
+        if term.is_block:
+            raise ValueError(f"`{feature}` has several columns; see `main_coefficients`.")
+        column = self._frame.features[term.features[0]][self._rows]
+        values = column.reset_index(drop=True).drop_duplicates().sort_values()
         basis = self._additive.basis
         rows = basis.block(j)[values.index]
         shrunken = self._additive.coef[basis.starts[j] : basis.starts[j + 1]]
@@ -146,38 +164,28 @@ class InteractionResult(Result):
         }
         return pd.DataFrame(wald_columns(fit, spread, self.level) | extra, pd.Index(values))
 
-    def holdout(self, X: Any, y: Any, *, missing: str = "raise") -> pd.DataFrame:
+    def holdout(self, X: Any, y: Any, *, missing: Policy = "raise") -> pd.DataFrame:
         """Ordinary t-tests of the same products, under the same selection, on new rows."""
         if None in self._kinds.values():
             raise ValueError("Blocks of your own cannot be rebuilt on new rows.")
-        inputs = read_inputs(X, y, missing=missing)
-        features, y = inputs.features, get_family("gaussian").response(inputs.response)[0]
-        design = build_design(features)
-        if design.names != self._products.design.names:
-            raise ValueError(
-                "The new rows must have the same features and levels, in the same order."
-            )
-        products = replace(
-            self._products, design=design, basis=build_basis(self._kinds, features, inputs.kept)
-        )
-        (estimate, unit_error) = products.infer([Response(y, 1.0)])[0]
-        (squares, df) = products.additive_residuals(y)
+        frame = new_rows_like(self._frame, X, y, missing)
+        response, _ = GAUSSIAN.response(frame)
+        basis = build_basis(self._kinds, frame)
+        products = replace(self._products, design=frame.design, basis=basis)
+        estimate, unit_error = products.infer([Response(response, Noise.of_sigma(1))])[0]
+        squares, df = products.additive_residuals(response)
         variance = (squares - (estimate / unit_error) ** 2) / np.where(df > 1, df - 1, np.nan)
-        return pair_table(
-            products.names, np.array([estimate, unit_error * np.sqrt(variance)]), self.level, df - 1
-        )
+        found = np.array([estimate, unit_error * np.sqrt(variance)])
+        return pair_table(products.names, found, self.level, df - 1)
 
     def plot_curve(self, feature: str, ax: "Axes | None" = None) -> "Axes":
         """Draw `curve`, with the group lasso's own fit dashed."""
         table = self.curve(feature)
-        if is_categorical(self._features[feature]):
+        if self._frame.terms[feature].levels is not None:
             return plots.forest({feature: table}, ax=ax, level=self.level)
-        ax = plots.band(table, ax=ax)
-        ax.plot(table.index, table["group_lasso"], color=INK, ls="--", lw=1.2, label="group lasso")
-        ax.axhline(0, color=GREY, lw=0.8)
-        ax.set(xlabel=literal(feature), ylabel="additive effect")
-        ax.legend(frameon=False)
-        return ax
+        return effect_curve(
+            table, table["group_lasso"].rename("group lasso"), "additive effect", ax
+        )
 
     def plot_pairs(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a map of the candidates' z-statistics, with a dot where the interval excludes 0."""

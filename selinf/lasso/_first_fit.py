@@ -7,7 +7,7 @@ from selinf._core.checks import listing
 from selinf._core.fit.families import Family
 from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
 from selinf._core.frame.design import Design
-from selinf.lasso._homotopy import Products
+from selinf.lasso._homotopy import InnerProducts
 from selinf.lasso._pseudo import linearise
 
 # Penalties, in standard deviations of a column's score under the intercept-only model.
@@ -26,7 +26,7 @@ def first_fit(design: Design, y: Floats, family: Family, offset: Floats) -> tupl
     """The fit, and why it is penalised (empty if it is not)."""
     X = design.matrix
     n, p = X.shape
-    if family.name == "gaussian" and is_wide(design):
+    if family.is_linear and is_wide(design):
         # Gaussian pseudo-data are the data, whatever the fit.
         return GLMFit.at(np.zeros(p + 1), X, y, family, offset), ""
     if is_wide(design):
@@ -38,7 +38,7 @@ def first_fit(design: Design, y: Floats, family: Family, offset: Floats) -> tupl
             names = listing([design.names[j] for j in failure.columns], 4)
             cause = f"some outcomes are predicted perfectly (separation), chiefly by {names}"
             strength = _SEPARATION_PENALTY
-            if family.name in ("gaussian", "beta"):
+            if not family.can_separate:
                 raise ValueError(
                     f"The response is an exact function of {names}, so it has no noise to "
                     "measure; leave out any column that was computed from it."
@@ -56,10 +56,11 @@ def _penalised_fit(X: Floats, y: Floats, family: Family, offset: Floats, strengt
         fit = _lasso_glm(
             X, y, family, offset, lam, GLMFit.at(coef, X, y, family, offset, precision)
         )
-        if family.name != "beta":
+        if family.scale != "precision":
             break
         # Uncorrected for the fitted terms, the precision and the model would grow without end.
-        coef, free = fit.coef, max(len(y) - int(np.count_nonzero(fit.coef)), 1) / len(y)
+        coef = fit.coef
+        free = max(len(y) - int(np.count_nonzero(coef)), 1) / len(y)
         change = free * family.precision(fit.predictor, y) / precision
         if abs(change - 1) < 0.02:
             break
@@ -78,7 +79,7 @@ def _lasso_glm(
 
     for _ in range(500):
         pseudo = linearise(X, fit, offset)
-        change = Products.of(pseudo.U).solve(pseudo.z @ pseudo.U, lam) - fit.coef[1:]
+        change = InnerProducts.of(pseudo.U).solve(pseudo.z @ pseudo.U, lam) - fit.coef[1:]
         shift = (fit.residual.sum() - fit.weight @ (X @ change)) / fit.weight.sum()
         step, before = np.append(shift, change), objective(fit)
         growth = np.abs(fit.coef + step)[1:].sum() - np.abs(fit.coef[1:]).sum()

@@ -30,7 +30,7 @@ class Path(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Products:
+class InnerProducts:
     """The inner products of a design's columns: U'U, or U' itself when that is smaller."""
 
     matrix: Floats
@@ -39,14 +39,14 @@ class Products:
     capacity: int  # no more columns than this can be independent
 
     @classmethod
-    def of(cls, U: Floats) -> "Products":
+    def of(cls, U: Floats) -> "InnerProducts":
         n, p = U.shape
         if p <= max(n, 256):
             return cls.from_gram(U.T @ U, n)
         return cls(np.ascontiguousarray(U.T), False, np.linalg.norm(U, axis=0), n)
 
     @classmethod
-    def from_gram(cls, gram: Floats, rows: int) -> "Products":
+    def from_gram(cls, gram: Floats, rows: int) -> "InnerProducts":
         norms = np.sqrt(np.maximum(np.diag(gram), 0))
         return cls(np.ascontiguousarray(gram), True, norms, min(rows, len(gram)))
 

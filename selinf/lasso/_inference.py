@@ -1,6 +1,6 @@
 """The front door: select by the lasso, then infer given that selection."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,21 +16,25 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.fit.families import get_family
-from selinf._core.frame.design import build_design, check_full_rank
+from selinf._core.fit.beta import BETA
+from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._core.fit.noise import Noise
 from selinf._core.frame.folds import fold_labels, held_out_folds, held_out_split
-from selinf._core.frame.inputs import Inputs, read_inputs
+from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.reading import Policy, model_frame
+from selinf._core.frame.sources import text_index
 from selinf._core.law.intervals import IntervalSet
 from selinf._core.law.laws import TruncatedNormal
+from selinf._core.law.lines import has_room
 from selinf._core.progress import with_progress
-from selinf._core.result.tables import text_index, wald_table
+from selinf._core.result.tables import wald_table
 from selinf.lasso import _notes as wording
 from selinf.lasso._first_fit import first_fit, is_wide
-from selinf.lasso._homotopy import Products
-from selinf.lasso._noise import Noise, NoiseOptions, estimate_noise
+from selinf.lasso._homotopy import InnerProducts
+from selinf.lasso._noise import LassoCovariance, NoiseOptions, estimate_noise
 from selinf.lasso._pseudo import PseudoData, linearise
 from selinf.lasso._refit import SelectedGLM
-from selinf.lasso._region import SelectedModel
+from selinf.lasso._region import Condition, SelectedModel
 from selinf.lasso._result import LassoResult
 from selinf.lasso._scales import check_penalties
 from selinf.lasso._tuning import Tuning
@@ -40,18 +44,19 @@ def lasso_inference(
     X: Any,
     y: Any,
     *,
-    family: str = "gaussian",
+    family: Literal["gaussian", "logistic", "poisson", "beta"] = "gaussian",
     lam: Any = None,
     train: Any = None,
     folds: Any = None,
     sigma: float | None = None,
-    dispersion: float | str | None = None,
-    covariance: str | None = None,
-    condition: str = "model",
+    dispersion: float | Literal["estimate"] | None = None,
+    covariance: LassoCovariance | None = None,
+    condition: Condition = "model",
     standardize: bool = True,
     offset: Any = None,
     exposure: Any = None,
-    missing: str = "raise",
+    missing: Policy = "raise",
+    redundant: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> LassoResult:
@@ -99,6 +104,8 @@ def lasso_inference(
         For counts, the time or size at risk, whose log is added to the offset.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
     level : float
         The confidence level.
     rng : int or Generator, optional
@@ -121,32 +128,38 @@ def lasso_inference(
     >>> result.table["p_value"].round(3).to_dict()
     {'children': 0.028, 'health1': 0.0, 'access': 0.065, 'school': 0.015}
     """
-    model = get_family(family)
+    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA])
     level = check_fraction("level", level)
-    check_choice("condition", condition, ["model", "signs"])
+    check_choice("condition", condition, Condition)
     check_flag("standardize", standardize)
     options = NoiseOptions.check(model, sigma, dispersion, covariance)
     grid = _check_lam(lam, train, folds)
     seed = resolve_seed(rng)
 
-    per_row = {"offset": offset, "exposure": exposure, "folds": fold_labels(folds)}
-    inputs = read_inputs(X, y, missing=missing, per_row=per_row)
-    response, coding = model.response(inputs.response)
-    known_part = model.offset(inputs)
-    design = build_design(inputs.features)
+    frame = model_frame(
+        X,
+        y,
+        missing=missing,
+        redundant=redundant,
+        per_row={"offset": offset, "exposure": exposure, "folds": fold_labels(folds)},
+        distinct="independent",
+        checks=[model.response, model.offset, options.require_residuals],
+    )
+    response, coding = model.response(frame)
+    known_part = model.offset(frame)
+    design = frame.design
     wide = is_wide(design)
-    if not wide:
-        check_full_rank(design.matrix.T @ design.matrix, design.names)
 
     fit, penalised = first_fit(design, response, model, known_part)
     pseudo = linearise(design.matrix, fit, known_part, None if standardize else design.sd)
-    noise = estimate_noise(options, model, response, fit, pseudo, wide)
-    products = Products.of(pseudo.U)
+    noise = estimate_noise(options, response, fit, pseudo, wide)
+    products = InnerProducts.of(pseudo.U)
 
-    tuning, held_out = None, []
+    tuning = None
+    held_out: list[Mask] = []
     if grid is None or grid.ndim:
         grid = _default_grid(products, noise, wide) if grid is None else grid
-        held_out = _held_out(train, folds, inputs, seed)
+        held_out = _held_out(train, folds, frame, seed)
         tuning = Tuning(pseudo.U, pseudo.z, grid, held_out)
     chosen = float(grid[tuning.winner] if tuning else grid)
     correlation = pseudo.z @ pseudo.U
@@ -163,19 +176,19 @@ def lasso_inference(
         term: _law(term, float(estimate), float(error), region)
         for term, estimate, error, region in zip(terms, estimates, errors, regions, strict=True)
     }
-    drawn = tuning and "folds" not in inputs.per_row and np.ndim(train) == 0
+    drawn = tuning and "folds" not in frame.per_row and np.ndim(train) == 0
     return LassoResult(
         title=f"Lasso, {family} family: {len(terms)} of {counted(len(units), 'term')} selected",
-        laws=laws,
-        naive=wald_table(terms, estimates, errors, level),
-        selected=terms,
+        _laws=laws,
+        _naive=wald_table(terms, estimates, errors, level),
+        _selected=tuple(terms),
         notes=[
             wording.target(model),
             wording.conditioning(condition, chosen, standardize, tuning, held_out),
             *noise.notes,
             *wording.guarantee(model, options),
             *coding,
-            *inputs.notes,
+            *frame.notes,
             *wording.doubts(model, response, fit, penalised, tuning, len(units)),
         ],
         level=level,
@@ -184,10 +197,11 @@ def lasso_inference(
         tuning=tuning.curve if tuning else None,
         lasso_coef=pd.Series(selection.coef / units, text_index(design.names), name="lasso_coef"),
         sigma=noise.sigma,
-        precision=fit.precision if family == "beta" else None,
-        linear_predictor=pd.Series(fit.predictor, inputs.response.index, name="linear_predictor"),
+        precision=fit.precision if model.scale == "precision" else None,
+        linear_predictor=pd.Series(fit.predictor, frame.response.index, name="linear_predictor"),
         _observations=len(response),
-        _selected=SelectedGLM(design, columns, response, model, known_part, fit.weight),
+        _spreads=frame.spreads,
+        _model=SelectedGLM(design, columns, response, model, known_part, fit.weight),
     )
 
 
@@ -205,16 +219,16 @@ def _check_lam(lam: Any, train: Any, folds: Any) -> Floats | None:
     return pd.unique(grid) if grid.ndim else grid
 
 
-def _default_grid(products: Products, noise: Noise, wide: bool) -> Floats:
+def _default_grid(products: InnerProducts, noise: Noise, wide: bool) -> Floats:
     # The usual grid starts at the largest correlation with the response. That would be one more
     # use of the response to condition on, so this one is set by the noise in a correlation.
     return noise.sigma * np.median(products.norms) * np.geomspace(6, 0.6 if wide else 0.1, 20)
 
 
-def _held_out(train: Any, folds: Any, inputs: Inputs, seed: int) -> list[Mask]:
+def _held_out(train: Any, folds: Any, frame: ModelFrame, seed: int) -> list[Mask]:
     if folds is not None:
-        return held_out_folds(folds, inputs, private_stream(seed))
-    return [held_out_split(0.7 if train is None else train, inputs, private_stream(seed))]
+        return held_out_folds(folds, frame, private_stream(seed))
+    return [held_out_split(0.7 if train is None else train, frame, private_stream(seed))]
 
 
 def _regions(
@@ -223,13 +237,13 @@ def _regions(
     selection: SelectedModel,
     inverse: Floats,
     tuning: Tuning | None,
-    condition: str,
+    condition: Condition,
 ) -> tuple[Floats, list[IntervalSet]]:
     """Each term's standard error, and its region in standard errors from its estimate."""
     if noise.is_spherical and tuning is None:
         # Nothing of length n is needed.
-        errors = np.sqrt(noise.variance * np.diag(inverse))
-        slopes = selection.cross @ inverse * noise.variance / errors
+        errors = np.sqrt(noise.sigma**2 * np.diag(inverse))
+        slopes = selection.cross @ inverse * noise.sigma**2 / errors
     else:
         contrasts = pseudo.U[:, selection.columns] @ inverse
         covariances = pseudo.centre(noise.times(contrasts))
@@ -246,7 +260,7 @@ def _regions(
 
 
 def _law(term: str, estimate: float, std_error: float, region: IntervalSet) -> TruncatedNormal:
-    if not (-1e-11 in region and 1e-11 in region):
+    if not has_room(region):
         raise ValueError(
             f"The data lie exactly where the selection changes, so `{term}` has no interval; "
             "such ties come from round numbers, and a slightly different `lam` avoids them."

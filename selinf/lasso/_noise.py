@@ -1,65 +1,49 @@
 """The covariance of the pseudo-response, and where its scale comes from."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_choice, check_positive
-from selinf._core.fit.families import Beta, Family
+from selinf._core.fit.families import Family
 from selinf._core.fit.glm import GLMFit, overdispersion
-from selinf._core.fit.subspaces import LEAST_DF, check_noise
-from selinf._core.result import notes as wording
+from selinf._core.fit.noise import LEAST_DF, Noise
+from selinf._core.fit.sandwich import Sandwich
+from selinf._core.frame.model_frame import ModelFrame
 from selinf.lasso._pseudo import PseudoData
 
-
-@dataclass(frozen=True)
-class Noise:
-    """S = diag(variance) + k b' + b k', where the last terms come from an estimated precision."""
-
-    sigma: float
-    variance: Floats | float
-    notes: list[str]
-    k: Floats | None = None
-    b: Floats | None = None
-
-    @property
-    def is_spherical(self) -> bool:
-        return self.k is None and np.ndim(self.variance) == 0
-
-    def times(self, columns: Floats) -> Floats:
-        product = np.reshape(self.variance, (-1, 1)) * columns
-        if self.k is not None and self.b is not None:
-            product += np.outer(self.k, self.b @ columns) + np.outer(self.b, self.k @ columns)
-        return product
+LassoCovariance = Literal["model", "joint", "robust"]
 
 
 @dataclass(frozen=True)
 class NoiseOptions:
     """The arguments about noise, checked against each other and the family."""
 
+    family: Family
     sigma: float | None
-    dispersion: float | str | None
-    covariance: str
+    dispersion: float | Literal["estimate"] | None
+    covariance: LassoCovariance
 
     @classmethod
     def check(cls, family: Family, sigma: Any, dispersion: Any, covariance: Any) -> "NoiseOptions":
         if covariance is None:
-            covariance = "joint" if family.name == "beta" else "model"
-        check_choice("covariance", covariance, ["model", "joint", "robust"])
-        if covariance == "joint" and family.name != "beta":
+            covariance = "joint" if family.scale == "precision" else "model"
+        check_choice("covariance", covariance, LassoCovariance)
+        if covariance == "joint" and family.scale != "precision":
             raise ValueError('covariance="joint" belongs to the beta family; use "model".')
         if sigma is not None:
             sigma = check_positive("sigma", sigma)
-            if family.name != "gaussian":
+            if family.scale != "sigma":
+                instead = ", or give `dispersion`" if family.scale == "dispersion" else ""
                 raise ValueError(
                     f"`sigma` belongs to the gaussian family, not the {family.name}; "
-                    "for counts or binary responses see `dispersion`."
+                    f"leave it out{instead}."
                 )
         if dispersion is not None:
-            if family.name not in ("logistic", "poisson"):
+            if family.scale != "dispersion":
                 raise ValueError("`dispersion` belongs to the poisson and logistic families.")
             if isinstance(dispersion, str):
                 check_choice("dispersion", dispersion, ["estimate"])
@@ -70,99 +54,113 @@ class NoiseOptions:
                 'covariance="robust" estimates each row\'s variance; '
                 "leave out `sigma` and `dispersion`."
             )
-        return cls(sigma, dispersion, covariance)
+        return cls(family, sigma, dispersion, covariance)
+
+    @property
+    def estimates_scale(self) -> bool:
+        if self.family.scale == "sigma":
+            return self.sigma is None
+        return self.dispersion == "estimate"
+
+    def require_residuals(self, frame: ModelFrame) -> None:
+        rows, columns = frame.design.matrix.shape
+        robust = self.covariance == "robust"
+        if rows - 1 - columns >= LEAST_DF or not (robust or self.estimates_scale):
+            return
+        way_out = (
+            "give `sigma`" if self.family.scale == "sigma" else "give `dispersion` as a number"
+        )
+        if robust:
+            also = " and give `sigma`" if self.family.scale == "sigma" else ""
+            way_out = f'drop covariance="robust"{also}'
+        raise ValueError(
+            f"{rows:,} rows and {columns:,} columns leave fewer than {LEAST_DF} degrees of freedom "
+            f"to estimate the noise; {way_out}, or use fewer columns."
+        )
 
 
 def estimate_noise(
-    options: NoiseOptions, family: Family, y: Floats, fit: GLMFit, pseudo: PseudoData, wide: bool
+    options: NoiseOptions, y: Floats, fit: GLMFit, pseudo: PseudoData, wide: bool
 ) -> Noise:
     n, p = pseudo.U.shape
     fitted = np.flatnonzero(fit.coef[1:]) if wide else np.arange(p)
     df = n - 1 - len(fitted)
-    errors = fit.residual / pseudo.root
-    robust = options.covariance == "robust"
-    estimated = options.dispersion == "estimate" or (
-        family.name == "gaussian" and not options.sigma
-    )
-    if (estimated or robust) and (wide or df < LEAST_DF):
-        way_out = "give `sigma`" if family.name == "gaussian" else "give `dispersion` as a number"
-        raise ValueError(
-            f"{n} rows and {p} columns leave fewer than {LEAST_DF} degrees of freedom to estimate "
-            "the noise; " + ('drop covariance="robust"' if robust else way_out) + ", or use fewer "
-            "columns."
-        )
-
-    pearson = float(errors @ errors / max(df, 1))
-    if estimated:
-        check_noise(np.sqrt(pearson), y)
-    variance, notes = _scale(options, family, fit, pearson if estimated else None, df)
-    trusting = family.name == "poisson" and options.dispersion is None and not (robust or wide)
-    if trusting and (doubt := overdispersion(fit, df)):
-        notes.append(
-            f'{doubt}, so these p-values are too small. Use dispersion="estimate" or '
-            'covariance="robust".'
-        )
-    sigma = float(np.sqrt(variance))
+    noise = _common_scale(options, y, fit, df)
     if options.covariance == "model":
-        return Noise(sigma, variance, notes)
+        trusting = options.family.is_count and options.dispersion is None and not wide
+        if trusting and (doubt := overdispersion(fit, df)):
+            remedy = 'Use dispersion="estimate" or covariance="robust".'
+            note = f"{doubt}, so these p-values are too small. {remedy}"
+            return replace(noise, notes=(*noise.notes, note))
+        return noise
 
     basis = _orthonormal(pseudo, fitted)
+    if options.covariance == "robust":
+        return _robust(options.family, y, fit, basis, noise.sigma)
     # The fitted precision is too large by about n / df; a wide fit has corrected it already.
-    inflation: Floats | float = 1.0 if wide else np.sqrt(n / max(df - 1, 1))
-    variances: Floats | float = variance * inflation**2
-    if robust:
-        # Dividing by 1 - leverage (HC3) undoes the pull of each row on its own fit.
-        free = 1 - np.einsum("ij,ij->i", basis, basis)
-        alone = free < 1e-8
-        inflation = 1 / np.where(alone, 1, free)
-        variances = np.where(alone, variance, (errors * inflation) ** 2)
-        notes = ["Variances are robust (HC3): each row's comes from its own residual."]
-        if alone.any():
-            notes.append(
-                f"Doubt: {alone.sum()} of the rows have leverage 1, as a level seen once does. "
-                "They have no residual, so they keep the model's variance."
-            )
-    if not isinstance(family, Beta):
-        return Noise(sigma, variances, notes)
-
-    # To first order z moves by -k times the error in the precision, a sum of `influence`.
-    phi = fit.precision
-    k = family.coupling(fit.predictor, phi) / pseudo.root
-    explained = basis @ (k @ basis)
-    information = family.precision_information(fit.predictor, phi).sum() - phi * k @ explained
-    if robust:
-        score = family.precision_score(fit.predictor, y, phi)
-        influence = inflation * (score - phi * errors * explained) / information
-        shared, spread = inflation * errors * influence, influence @ influence
-    else:
-        shared, spread = inflation**2 * (k - explained) / information, inflation**2 / information
-    return Noise(sigma, variances, notes, k, spread * k / 2 - shared)
+    inflation = 1.0 if wide else np.sqrt(n / max(df - 1, 1))
+    effect, explained, information = _precision_effect(options.family, fit, basis)
+    shared = (effect - explained) / information
+    joint = _with_precision_error(noise, effect, shared, 1 / information).scaled(inflation)
+    return replace(joint, typical=noise.sigma)
 
 
-def _orthonormal(pseudo: PseudoData, columns: Any) -> Floats:
+def _common_scale(options: NoiseOptions, y: Floats, fit: GLMFit, df: int) -> Noise:
+    family = options.family
+    if options.estimates_scale:
+        return Noise.estimated(fit.pearson, df, y, dispersion=family.scale == "dispersion")
+    if options.sigma:
+        return Noise.given(options.sigma)
+    if isinstance(options.dispersion, float):
+        note = f"The dispersion, {options.dispersion:.3g}, was given."
+        return Noise.of_sigma(options.dispersion**0.5, note=note)
+    if family.scale == "dispersion":
+        return Noise.of_sigma(1, note=f"The dispersion is 1, as the {family.name} family assumes.")
+    treatment = "it is treated as known, which can make the intervals too short"
+    if options.covariance == "joint":
+        treatment = "the variances allow for that"
+    note = f"The precision, {fit.precision:.4g}, is estimated; {treatment}."
+    return Noise.of_sigma(fit.precision**-0.5, note=note)
+
+
+def _robust(family: Family, y: Floats, fit: GLMFit, basis: Floats, typical: float) -> Noise:
+    noise = Sandwich.of(fit.pearson, basis, typical)
+    notes = ["Variances are robust (HC3): each row's comes from its own residual."]
+    if noise.saturated:
+        notes.append(
+            f"Doubt: {noise.saturated} of the rows have leverage 1, as a level seen once does. "
+            "They have no residual, so they keep the model's variance."
+        )
+    noise = replace(noise, notes=tuple(notes))
+    if family.scale != "precision":
+        return noise
+    effect, explained, information = _precision_effect(family, fit, basis)
+    score = family.precision_score(fit.predictor, y, fit.precision)
+    efficient_score = score - fit.precision * fit.pearson * explained
+    influence = noise.leverage.times(efficient_score[None], -1)[0] / information
+    return _with_precision_error(noise, effect, noise.sd * influence, influence @ influence)
+
+
+def _precision_effect(family: Family, fit: GLMFit, basis: Floats) -> tuple[Floats, Floats, float]:
+    """How z moves against the precision, the columns' part of that, and the information left."""
+    terms = family.precision_terms(fit.predictor, fit.precision)
+    assert terms is not None
+    coupling, own = terms
+    effect = coupling / np.sqrt(fit.weight)
+    explained = basis @ (effect @ basis)
+    return effect, explained, own.sum() - fit.precision * effect @ explained
+
+
+def _with_precision_error(noise: Noise, effect: Floats, shared: Floats, variance: float) -> Noise:
+    """To first order z moves by -effect times an error of this variance, and covariance with z."""
+    # That adds k b' + b k' to the covariance, which is a difference of two squares.
+    b = variance * effect / 2 - shared
+    balance = np.sqrt(np.linalg.norm(b) / np.linalg.norm(effect))
+    k, b = effect * balance, b / balance
+    return noise.plus((k + b)[:, None] / 2**0.5, (k - b)[:, None] / 2**0.5)
+
+
+def _orthonormal(pseudo: PseudoData, columns: Ints) -> Floats:
     U = pseudo.U[:, columns]
     slopes = solve_triangular(cholesky(U.T @ U, lower=True), U.T, lower=True).T
     return np.column_stack([pseudo.root / np.linalg.norm(pseudo.root), slopes])
-
-
-def _scale(
-    options: NoiseOptions, family: Family, fit: GLMFit, estimate: float | None, df: int
-) -> tuple[float, list[str]]:
-    """The common variance of the pseudo-response, and a note on its source."""
-    if estimate is not None:
-        what = f"The dispersion, {estimate:.3g},"
-        if family.name == "gaussian":
-            what = f"Sigma, {np.sqrt(estimate):.4g},"
-        return estimate, [wording.estimated(what, df)]
-    if options.sigma:
-        return options.sigma**2, [wording.given_sigma(options.sigma)[1]]
-    if isinstance(options.dispersion, float):
-        return options.dispersion, [f"The dispersion, {options.dispersion:.3g}, was given."]
-    if family.name != "beta":
-        return 1.0, [f"The dispersion is 1, as the {family.name} family assumes."]
-    treatment = (
-        "the variances allow for that"
-        if options.covariance == "joint"
-        else "it is treated as known, which can make the intervals too short"
-    )
-    return 1 / fit.precision, [f"The precision, {fit.precision:.4g}, is estimated; {treatment}."]

@@ -13,7 +13,7 @@ from selinf.lasso._tuning import Tuning
 
 
 def target(family: Family) -> str:
-    kind = "projection" if family.name == "gaussian" else "weighted projection"
+    kind = "projection" if family.is_linear else "weighted projection"
     return slope_target(family.unit, kind)
 
 
@@ -31,7 +31,7 @@ def conditioning(
 
 
 def guarantee(family: Family, options: NoiseOptions) -> list[str]:
-    if family.name == "gaussian" and options.covariance == "model":
+    if family.is_linear and options.covariance == "model":
         return [gaussian_guarantee(bool(options.sigma)), equal_variances('use covariance="robust"')]
     return ["The guarantee is asymptotic: it needs independent rows, and many for each column."]
 
@@ -45,7 +45,7 @@ def doubts(
             f"Doubt: the full model has no finite estimate, since {penalised}. The weights come "
             "from a weakly penalised fit, and the intervals can fall short of their level."
         )
-    elif family.name == "logistic":
+    elif family.is_binary:
         certain = int(np.sum(fit.weight < 1e-10))
         if certain:
             found.append(

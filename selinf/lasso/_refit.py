@@ -23,15 +23,16 @@ class SelectedGLM:
     weight: Floats  # the first fit's
 
     def refit(self, level: float) -> pd.DataFrame:
-        X, sd = self.design.matrix[:, self.columns], self.design.sd[self.columns]
-        names, df = [self.design.names[j] for j in self.columns], len(X) - X.shape[1] - 1
+        selected = self.design.subset(self.columns)
+        X, sd, names = selected.matrix, selected.sd, selected.names
+        df = len(X) - X.shape[1] - 1
         if df < 1:
             raise ValueError("The selected model has as many coefficients as rows; raise `lam`.")
         try:
             fit = fit_glm(X, self.y, self.family, self.offset)
         except NoFiniteFit as failure:
             raise failure.in_selection(names) from None
-        gaussian = self.family.name == "gaussian"
+        gaussian = self.family.scale == "sigma"
         scale = fit.residual @ fit.residual / df if gaussian else 1 / fit.precision
         variance = scale * np.diag(np.linalg.inv(profile_information(X, fit, self.family)))[1:]
         return wald_table(

@@ -1,11 +1,15 @@
 """The stretch of a line on which the lasso selects the same model."""
 
+from typing import Literal
+
 import numpy as np
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import compiled
 from selinf._core.law.intervals import IntervalSet
-from selinf.lasso._homotopy import FLAT, Products, combine
+from selinf.lasso._homotopy import FLAT, InnerProducts, combine
+
+Condition = Literal["model", "signs"]
 
 
 @compiled()
@@ -49,7 +53,7 @@ def _where_others_stay_out(
 class SelectedModel:
     """The lasso's solution at one lam, and the event that it has this support."""
 
-    def __init__(self, products: Products, c: Floats, lam: float) -> None:
+    def __init__(self, products: InnerProducts, c: Floats, lam: float) -> None:
         self.coef = products.solve(c, lam)
         self.columns = np.flatnonzero(self.coef)
         self.cross = products.with_columns(self.columns)
@@ -58,23 +62,24 @@ class SelectedModel:
         self._others = np.flatnonzero(self.coef == 0)
         self._other_cross = np.ascontiguousarray(self.cross[self._others].T)
         self._other_norms = products.norms[self._others]
-        self._own = Products.from_gram(self.gram, len(self.columns))
+        self._own = InnerProducts.from_gram(self.gram, len(self.columns))
 
-    def region(self, c1: Floats, condition: str) -> IntervalSet:
+    def region(self, c1: Floats, condition: Condition) -> IntervalSet:
         """The t for which c + t * c1 gives this support, or this support and these signs.
 
         The lasso selects the model exactly when the lasso on the model's columns alone keeps
         them all and no other column's correlation passes lam. So only they are walked.
         """
-        signs, parts = np.sign(self.coef[self.columns]), []
+        signs = np.sign(self.coef[self.columns])
+        own, own_slope = self._c[self.columns], c1[self.columns]
+        others, others_slope = self._c[self._others], c1[self._others]
+        parts = []
         for way in (1.0, -1.0):
-            path = self._own.walk(
-                self._c[self.columns], way * c1[self.columns], self._lam, signs, np.inf
-            )
+            path = self._own.walk(own, way * own_slope, self._lam, signs, np.inf)
             if condition == "signs":
                 path = path._replace(ends=path.ends[:1])
             found = _where_others_stay_out(
-                self._c[self._others], way * c1[self._others], self._other_cross,
+                others, way * others_slope, self._other_cross,
                 self._other_norms, self._own.norms, self._lam, *path,
             )  # fmt: skip
             parts.append(found if way > 0 else -found[:, ::-1])

@@ -52,7 +52,7 @@ class LassoResult(ConditionalResult):
     sigma: float
     precision: float | None
     linear_predictor: pd.Series
-    _selected: SelectedGLM
+    _model: SelectedGLM
 
     def refit(self) -> pd.DataFrame:
         """The table from refitting the GLM to the selected columns, which ignores selection.
@@ -60,10 +60,10 @@ class LassoResult(ConditionalResult):
         `naive` keeps the full model's weights, so it differs from `table` only in the
         conditioning. This is what a reader of ordinary regression output would see.
         """
-        return self._selected.refit(self.level)
+        return self._model.refit(self.level)
 
     def _targets(self, mean: Floats) -> Floats:
-        return self._selected.projection(mean)
+        return self._model.projection(mean)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out error against lam, and mark the winner."""

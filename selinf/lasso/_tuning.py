@@ -9,7 +9,7 @@ from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.compiled import compiled
 from selinf._core.law.intervals import IntervalSet, overlap
 from selinf.lasso import _quadratics as quadratics
-from selinf.lasso._homotopy import Products, combine, dot
+from selinf.lasso._homotopy import InnerProducts, combine, dot
 
 
 @compiled()
@@ -51,7 +51,7 @@ class _Fold:
 
     def __init__(self, U: Floats, z: Floats, held_out: Mask, grid: Floats) -> None:
         train, test = U[~held_out], U[held_out]
-        self._train, self._test = Products.of(train), Products.of(test)
+        self._train, self._test = InnerProducts.of(train), InnerProducts.of(test)
         self._c_train, self._c_test = z[~held_out] @ train, z[held_out] @ test
         self._U, self._held_out = U, held_out
         # The loss is a sum over rows, so fewer rows call for a smaller penalty.

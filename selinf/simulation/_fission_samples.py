@@ -3,7 +3,7 @@
 import numpy as np
 
 from selinf._core.checks import Seed, check_choice
-from selinf._core.fit.families import get_family
+from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
 from selinf.simulation._generators import Sample, draw_response, unit_noise
 
 
@@ -29,7 +29,8 @@ def leverage_sample(
     >>> leverage_sample(rng=1).X.shape
     (16, 20)
     """
-    generator, model = np.random.default_rng(rng), get_family(family, ("gaussian", "poisson"))
+    model = choose_family(family, [GAUSSIAN, POISSON])
+    generator = np.random.default_rng(rng)
     X = generator.standard_normal((15, 20))
     if family == "poisson":
         X[:, :2] = generator.integers(2, size=(15, 2))
@@ -72,7 +73,7 @@ def many_effects_sample(
     30
     """
     generator = np.random.default_rng(rng)
-    model = get_family(family, ("gaussian", "poisson", "logistic"))
+    model = choose_family(family, [GAUSSIAN, POISSON, LOGISTIC])
     X, coef = generator.standard_normal((n, 100)), np.zeros(100)
     for j in range(100):
         if j % 20:

@@ -8,7 +8,8 @@ from scipy.special import ndtr
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import Seed, check_choice, check_count, check_positive
-from selinf._core.fit.families import get_family
+from selinf._core.fit.beta import BETA
+from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
 
 _PAPER_SLOPES = {
     "gaussian": (1, -0.5, 0.5),
@@ -77,7 +78,8 @@ def glm_sample(
     >>> sample.X.shape, sample.coef[:4].tolist()
     ((500, 20), [2.0, 2.0, 1.0, 0.0])
     """
-    model, generator = get_family(family), np.random.default_rng(rng)
+    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA])
+    generator = np.random.default_rng(rng)
     slopes = _PAPER_SLOPES[family] if slopes is None else slopes
     check_count("p", p, least=max(len(slopes), 1))
     if not (abs(correlation) < 1 and dispersion >= 1):

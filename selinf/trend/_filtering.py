@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_count, check_positive, counted, require
+from selinf._core.frame.dates import as_dates, days_since
+from selinf._core.frame.sources import to_pandas_or_numpy
 from selinf._core.progress import with_progress
 from selinf.trend._grid import interpolation, spacings
 from selinf.trend._solvers import active_set, interior_point, objective
@@ -32,7 +34,7 @@ class TrendFit:
     objective : float
         The minimum.
     grid : ndarray
-        The distinct x with positive weight, sorted.
+        The distinct x with positive weight, sorted. Dates are counted in days from the first.
     lam : float
     degree : int
 
@@ -51,6 +53,7 @@ class TrendFit:
     degree: int
     _values: Floats
     _x: Floats
+    _origin: Any = None  # the date from which x counts days, if it does
 
     @property
     def fitted(self) -> Floats:
@@ -58,7 +61,9 @@ class TrendFit:
 
     def predict(self, x: ArrayLike) -> Floats:
         """The fit at any x; beyond the data it continues the end pieces."""
-        points = np.asarray(x, dtype=float)
+        points, origin = _positions(x, self._origin)
+        if origin is not self._origin:
+            raise ValueError("The trend was fitted to numbers, so `x` cannot hold dates.")
         require(np.isfinite(points), points, "finite numbers")
         matrix = interpolation(self.grid, points.ravel(), self.degree)
         return (matrix @ self._values).reshape(points.shape)
@@ -66,6 +71,20 @@ class TrendFit:
     def __repr__(self) -> str:
         knots = counted(len(self.knots), "knot")
         return f"Trend of degree {self.degree} at lam = {self.lam:.4g}, with {knots}"
+
+
+def _positions(x: Any, origin: Any) -> tuple[Floats, Any]:
+    """x as numbers. Dates count days from `origin`, or else from the first, which is returned."""
+    x = to_pandas_or_numpy(x)
+    is_numeric = np.asarray(x).dtype.kind in "biuf"
+    dates = None if is_numeric else as_dates(x if np.ndim(x) == 1 else np.ravel(x))
+    if dates is not None:
+        origin = dates.min() if origin is None else origin
+        return days_since(origin, dates).reshape(np.shape(x)), origin
+    try:
+        return np.array(x, dtype=float), origin
+    except (TypeError, ValueError):
+        raise ValueError("`x` must be numeric, or hold dates.") from None
 
 
 def check_degree(degree: Any) -> int:
@@ -84,13 +103,14 @@ def merge_ties(x: Floats, y: Floats, w: Floats) -> tuple[Floats, Floats, Floats]
 class Filter:
     """One problem, put in standard units. Each solution starts from the one before."""
 
-    def __init__(self, x: Any, y: Any, degree: int, weights: Any) -> None:
+    def __init__(self, x: Any, y: Any, degree: int, weights: Any, origin: Any = None) -> None:
         self.degree = check_degree(degree)
-        weights = np.ones(np.shape(x)) if weights is None else weights
+        self._x, self._origin = _positions(x, origin)
         try:
-            self._x, y, w = (np.array(a, dtype=float) for a in (x, y, weights))
+            y = np.array(y, dtype=float)
+            w = np.ones(self._x.shape) if weights is None else np.array(weights, dtype=float)
         except (TypeError, ValueError):
-            raise ValueError("`x`, `y` and `weights` must be numeric.") from None
+            raise ValueError("`y` and `weights` must be numeric.") from None
         if not (self._x.ndim == 1 and self._x.shape == y.shape == w.shape):
             raise ValueError("`x`, `y` and `weights` must be vectors of one length.")
         require(np.isfinite(self._x), self._x, "finite numbers")
@@ -156,6 +176,7 @@ class Filter:
             self.degree,
             values,
             self._x,
+            self._origin,
         )
 
 
@@ -170,7 +191,7 @@ def fit(
     Parameters
     ----------
     x, y : array_like
-        Positions, which may be uneven, unsorted or tied, and values.
+        Positions, which may be uneven, unsorted or tied, and values. Dates are counted in days.
     lam : float
         The penalty.
     degree : {0, 1, 2, 3}

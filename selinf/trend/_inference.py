@@ -1,6 +1,6 @@
 """The front door: choose knots on one part of the data, and draw bands from the other."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,10 @@ from selinf._core.checks import (
     check_positive,
     counted,
     private_stream,
-    require,
     resolve_seed,
 )
-from selinf._core.fit.families import get_family
-from selinf._core.fit.subspaces import LEAST_DF
-from selinf._core.frame.columns import is_categorical
-from selinf._core.frame.inputs import Inputs, as_table, as_vector, read_inputs
+from selinf._core.fit.noise import LEAST_DF
+from selinf._core.frame.reading import Policy
 from selinf._core.result.notes import NO_GUARANTEE, equal_variances
 from selinf.fission import split
 from selinf.trend._bands import Bands, Multiplier, Projection, determines
@@ -29,6 +26,7 @@ from selinf.trend._filtering import Filter, check_degree
 from selinf.trend._grid import b_splines, interpolation
 from selinf.trend._noise import difference_sigma
 from selinf.trend._result import TrendResult
+from selinf.trend._series import read_series
 from selinf.trend._tuning import tune
 
 _RULES = {"sure": "SURE", "cv": "cross-validation", "1se": "the one-standard-error rule"}
@@ -46,13 +44,13 @@ def trend_inference(
     *,
     sigma: Any = None,
     degree: int = 1,
-    lam: str | float = "sure",
+    lam: Literal["sure", "cv", "1se"] | float = "sure",
     share: float = 0.5,
     folds: int = 5,
     weighted: bool = True,
-    bound: str = "hunter",
-    method: str = "fission",
-    missing: str = "raise",
+    bound: Literal["hunter", "tube"] = "hunter",
+    method: Literal["fission", "splitting", "reuse"] = "fission",
+    missing: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
 ) -> TrendResult:
@@ -63,11 +61,15 @@ def trend_inference(
 
     Parameters
     ----------
-    x, y : array_like
-        Positions, which may be uneven, unsorted or tied, and Gaussian observations.
-    sigma : float or array_like, optional
-        The noise's standard deviation, or one for each point. An infinite one masks its point,
-        which is then interpolated. By default one level is estimated from differences.
+    x : array_like or str
+        Positions, which may be uneven, unsorted or tied; dates are counted in days. Or a formula
+        such as ``"flux ~ wavelength"``.
+    y : array_like or DataFrame
+        Gaussian observations, or the table that the formula refers to.
+    sigma : float, array_like or str, optional
+        The noise's standard deviation, one for each point, or the name of a column. An infinite one
+        masks its point, which is then interpolated. By default one level is estimated from
+        differences.
     degree : {0, 1, 2, 3}
         The degree of the pieces.
     lam : {"sure", "cv", "1se"} or float
@@ -120,23 +122,20 @@ def trend_inference(
     check_choice("bound", bound, ["hunter", "tube"])
     check_choice("method", method, ["fission", "splitting", "reuse"])
 
-    inputs = _read(x, y, sigma, missing)
-    position = inputs.features.iloc[:, 0]
-    order = np.argsort(position.to_numpy(), kind="stable")
-    at = position.to_numpy()[order]
-    values = get_family("gaussian").response(inputs.response)[0][order]
-    if "sigma" in inputs.per_row:
-        sigma = inputs.per_row["sigma"].to_numpy(dtype=float)
-        require(sigma > 0, sigma, "positive numbers, or infinity for a masked point", "sigma")
+    series = read_series(x, y, sigma, missing)
+    order = np.argsort(series.x, kind="stable")
+    at, values = series.x[order], series.y[order]
+    if series.sigma is not None:
+        sigma = series.sigma
     else:
         sigma = check_positive("sigma", sigma) if known else difference_sigma(at, values, degree)
     spread = np.broadcast_to(sigma, len(at))[order]
-    seen = np.isfinite(spread)
-    spread = np.where(seen, spread, 1)
+    unmasked = np.isfinite(spread)
+    spread = np.where(unmasked, spread, 1)
 
-    whole = _Part(values, seen)
+    whole = _Part(values, unmasked)
     f, g = _divide(whole, spread, method, share, seed)
-    problem = Filter(at, f.y, degree, f.rows * f.information / spread**2)
+    problem = Filter(at, f.y, degree, f.rows * f.information / spread**2, series.origin)
     fit, curve, doubts = (
         tune(problem, lam, folds) if isinstance(lam, str) else (problem.solve(lam), None, [])
     )
@@ -164,16 +163,18 @@ def trend_inference(
             factor = part.rows @ ((part.y - fitted) / spread) ** 2 / multiplier.df
         return Bands(index, fitted[back], projection.std_error[back] * np.sqrt(factor), multiplier)
 
-    index, held_back = pd.Index(position), project(g)
+    index = series.index
+    held_back = project(g)
+    knots = fit.grid[fit.knots + (degree + 1) // 2]
     naive = estimate(whole, *(project(whole) if method == "splitting" else held_back))
     how = f"lam = {fit.lam:.4g}" + (f", chosen by {_RULES[lam]}" if isinstance(lam, str) else "")
     return TrendResult(
         title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
-        naive=naive.table(level),
-        selected=fit.grid[fit.knots + (degree + 1) // 2].tolist(),
+        _naive=naive.table(level),
+        _selected=tuple(index[order[np.searchsorted(at, knots)]].tolist()),
         notes=[
-            *_notes(how, share, sigma, known, method, int((~seen).sum())),
-            *inputs.notes,
+            *_notes(how, share, sigma, known, method, int((~unmasked).sum())),
+            *series.notes,
             *doubts,
         ],
         level=level,
@@ -187,7 +188,7 @@ def trend_inference(
         _bands=estimate(g, *held_back),
         _projection=held_back[0],
         _order=order,
-        observed=inputs.response.where(seen[back]).set_axis(index),
+        observed=pd.Series(series.y, index, name=series.name).where(unmasked[back]),
     )
 
 
@@ -204,27 +205,6 @@ def _divide(
     quota = private_stream(seed).random() + share * np.append(0, np.cumsum(whole.rows))
     chooses = np.diff(np.floor(quota)) > 0
     return _Part(whole.y, chooses), _Part(whole.y, whole.rows & ~chooses)
-
-
-def _read(x: Any, y: Any, sigma: Any, missing: str) -> Inputs:
-    if isinstance(x, str) or np.ndim(x) == 0 or np.size(x) != len(x):
-        raise ValueError("`x` must be one vector of positions.")
-    indexed = isinstance(x, pd.Series | pd.DataFrame)
-    table = as_table(
-        x
-        if indexed and getattr(x, "name", "") is not None
-        else {"x": pd.Series(x) if indexed else np.ravel(x)}
-    )
-    if np.ndim(sigma):
-        # A masked point's value is never used, so it may be anything.
-        sigma, y = as_vector(sigma, "sigma", table, indexed), as_vector(y, "y", table, indexed)
-        y = y.mask((sigma == np.inf).fillna(False), 0)
-    inputs = read_inputs(
-        table, y, missing=missing, per_row={"sigma": sigma if np.ndim(sigma) else None}
-    )
-    if is_categorical(inputs.features.iloc[:, 0]):
-        raise ValueError(f"`{table.columns[0]}` holds labels, but positions must be numbers.")
-    return inputs
 
 
 def _notes(how: str, share: float, sigma: Any, known: bool, method: str, masked: int) -> list[str]:
@@ -246,4 +226,6 @@ def _notes(how: str, share: float, sigma: Any, known: bool, method: str, masked:
         notes.append(equal_variances("give each point's `sigma`"))
     if method == "reuse":
         notes[1:] = [f"The knots were chosen with {how}.", NO_GUARANTEE]
-    return notes + [f"{counted(masked, 'masked point')} had no weight."] * (masked > 0)
+    if masked:
+        notes.append(f"{counted(masked, 'masked point')} had no weight.")
+    return notes

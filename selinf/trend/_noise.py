@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from selinf._core.arrays import Floats
-from selinf._core.fit.subspaces import LEAST_DF, check_noise
+from selinf._core.fit.noise import LEAST_DF, check_noise
 from selinf.trend._filtering import merge_ties
 
 _CUT = 3.0

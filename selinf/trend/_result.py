@@ -9,7 +9,7 @@ import pandas as pd
 from selinf import plots
 from selinf._core.arrays import Floats, Ints
 from selinf._core.result.base import Result
-from selinf.plots._style import GREY, axes_or_new, literal
+from selinf.plots._fits import trend_with_data
 from selinf.trend._bands import Bands, Projection
 from selinf.trend._filtering import TrendFit
 
@@ -77,21 +77,9 @@ class TrendResult(Result):
         self, ax: "Axes | None" = None, *, window: tuple[float, float] | None = None
     ) -> "Axes":
         """Draw the data, the estimate and both bands, within `window` if it is given."""
-        ax, x = axes_or_new(ax), self.table.index
+        x = self._table.index
         shown = (x >= window[0]) & (x <= window[1]) if window else np.ones(len(x), dtype=bool)
-        ax.plot(
-            x[shown],
-            self.observed[shown],
-            ".",
-            color=GREY,
-            ms=2.5,
-            alpha=0.6,
-            zorder=0,
-            label="data",
-        )
-        plots.band(self.table[shown], ax=ax).legend(frameon=False, ncols=2)
-        ax.set_ylabel(literal(self.observed.name))
-        return ax
+        return trend_with_data(self._table[shown], self.observed[shown], ax)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the criterion against lam, and mark the choice."""

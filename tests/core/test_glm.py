@@ -6,7 +6,7 @@ from scipy.special import polygamma
 from statsmodels.othermod.betareg import BetaModel
 
 import selinf
-from selinf._core.fit.families import _trigamma
+from selinf._core.fit.beta import trigamma
 from selinf.simulation import glm_sample
 
 
@@ -61,6 +61,14 @@ def test_beta_matches_statsmodels_and_its_expected_information():
     assert_allclose(result.naive["std_error"], errors * np.sqrt(400 / 393), rtol=1e-6)
 
 
-def test_trigamma():
+def testtrigamma():
     x = np.geomspace(1e-8, 1e12, 500)
-    assert_allclose(_trigamma(x), polygamma(1, x), rtol=1e-13)
+    assert_allclose(trigamma(x), polygamma(1, x), rtol=1e-13)
+
+
+def test_a_beta_fit_that_converges_slowly_is_not_called_exact():
+    rng = np.random.default_rng(10879)
+    X = np.column_stack([rng.normal(size=12), *(rng.permutation(12) < 2 for _ in range(4))])
+    y = 1 / (1 + np.exp(-rng.normal(4 * (2 * (X[:, 0].argsort().argsort() + 1) / 12 - 1))))
+    result = selinf.lasso_inference(X, y, family="beta", lam=0.1)
+    assert result.precision == pytest.approx(7.128, abs=1e-3)

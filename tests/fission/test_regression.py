@@ -8,24 +8,26 @@ from sklearn.model_selection import PredefinedSplit
 from support import assert_covers, load_case, reference_cases
 
 import selinf
-from selinf._core.fit.covariance import Covariance
-from selinf._core.fit.families import get_family
+from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON
 from selinf._core.fit.glm import fit_glm
+from selinf._core.fit.noise import Noise
 from selinf._core.result.tables import wald_table
 from selinf.fission import explore
-from selinf.fission._sandwich import standard_errors
+from selinf.fission._part import glm_slopes
 from selinf.fission._selection import cross_validated_lasso, lasso_step
 from selinf.simulation import glm_sample, performance, replicate, score
+
+FAMILIES = {family.name: family for family in (GAUSSIAN, LOGISTIC, POISSON)}
 
 
 @reference_cases("sandwich")
 def test_sandwich_reference(path):
     case, data = load_case(path)
     X, family = data[case["terms"][1:]].to_numpy(), case["family"].replace("binomial", "logistic")
-    fit = fit_glm(X, data["y"].to_numpy(float), get_family(family), data["offset"].to_numpy(float))
+    fit = fit_glm(X, data["y"].to_numpy(float), FAMILIES[family], data["offset"].to_numpy(float))
     assert_allclose(fit.coef, case["coef"], rtol=1e-8)
     for kind in ("hc0", "cr2"):
-        errors = standard_errors(X, fit, kind, Covariance.of(1, None))
+        errors = glm_slopes(X, fit, kind, Noise.given(1))
         assert_allclose(errors.std_error, case[f"se_{kind}"][1:], rtol=1e-8)
     assert_allclose(errors.df, case["df_satterthwaite"][1:], rtol=1e-8)
     table = wald_table(case["terms"][1:], fit.coef[1:], errors.std_error, case["level"], errors.df)
@@ -50,7 +52,7 @@ def test_the_lasso_step_meets_the_optimality_conditions(code, family, correlatio
     columns, train = np.ascontiguousarray(sm.add_constant(X).T), (np.arange(200) % 4 > 0) * 1.0
     coef, e = np.zeros(11), np.zeros(200)
     lasso_step(columns, y, train, code, 8.0, 1e-18, coef, e)
-    gradient = columns @ (train * (y - get_family(family).mean(coef @ columns)))
+    gradient = columns @ (train * (y - FAMILIES[family].mean(coef @ columns)))
     on = np.flatnonzero(coef[1:]) + 1
     assert 0 < len(on) < 10 and abs(gradient[0]) < 1e-6 and np.abs(gradient).max() < 8 + 1e-6
     assert_allclose(gradient[on], 8 * np.sign(coef[on]), atol=1e-6)
@@ -60,9 +62,7 @@ def test_the_lasso_step_meets_the_optimality_conditions(code, family, correlatio
 def test_the_default_selection_is_scikit_learns_with_the_one_error_rule(p):
     X, y, *_ = glm_sample("gaussian", n=100, p=p, slopes=(1, -0.7, 0.5, 0.3), rng=1)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
-    ours = cross_validated_lasso(
-        X, y, get_family("gaussian"), np.zeros(100), np.random.default_rng(1)
-    )
+    ours = cross_validated_lasso(X, y, GAUSSIAN, np.zeros(100), np.random.default_rng(1))
     folds = PredefinedSplit(np.random.default_rng(1).permutation(100) % 10)
     alphas = np.abs(y @ X).max() / 100 * 0.88 ** np.arange(25)
     errors = LassoCV(alphas=alphas, cv=folds, max_iter=10**5).fit(X, y).mse_path_

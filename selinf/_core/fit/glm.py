@@ -9,9 +9,9 @@ from scipy.special import chdtrc
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import listing
-from selinf._core.fit.families import Beta, Family
+from selinf._core.fit.families import Family
 
-_MAX_STEPS = 200
+_MAX_STEPS = 2000  # scoring can be slow for a beta response with few rows
 _BLOCK_ROWS = 2048
 # Keeps residual / sqrt(weight) finite for a row that is predicted with certainty.
 _LEAST_WEIGHT = 1e-290
@@ -28,7 +28,8 @@ class NoFiniteFit(ValueError):
         """The error to show when the columns were a selected model's, with these names."""
         return ValueError(
             f"The selected model has no finite estimate: {listing(names[j] for j in self.columns)} "
-            "can predict some outcomes perfectly (separation, or a group without events)."
+            "can predict some outcomes perfectly (separation, or a group without events). "
+            "Select a model without them."
         )
 
 
@@ -59,6 +60,11 @@ class GLMFit:
         weight, residual = family.scoring(predictor, y, precision)
         return cls(coef, predictor, precision, np.maximum(weight, _LEAST_WEIGHT), residual)
 
+    @property
+    def pearson(self) -> Floats:
+        """The residuals, each over the root of its weight."""
+        return self.residual / np.sqrt(self.weight)
+
 
 def information(X: Floats, weight: Floats) -> Floats:
     """[1, X]' W [1, X], built in blocks of rows that stay in the cache."""
@@ -80,16 +86,16 @@ def _cross(X: Floats, vector: Floats) -> Floats:
 def profile_information(X: Floats, fit: GLMFit, family: Family) -> Floats:
     """The coefficients' information over the precision, allowing for its being estimated."""
     matrix = information(X, fit.weight)
-    if isinstance(family, Beta):
-        coupling = _cross(X, family.coupling(fit.predictor, fit.precision))
-        own = family.precision_information(fit.predictor, fit.precision).sum()
-        matrix -= fit.precision * np.outer(coupling, coupling) / own
+    if terms := family.precision_terms(fit.predictor, fit.precision):
+        coupling, own = terms
+        shared = _cross(X, coupling)
+        matrix -= fit.precision * np.outer(shared, shared) / own.sum()
     return matrix
 
 
 def overdispersion(fit: GLMFit, df: int) -> str:
     """The start of a note, if a Poisson fit's residuals are clearly too large."""
-    pearson = float(np.sum(fit.residual**2 / fit.weight) / df)
+    pearson = float(fit.pearson @ fit.pearson / df)
     if pearson < 1.1 or chdtrc(df, pearson * df) > 0.01:
         return ""
     return f"Doubt: the counts are overdispersed (Pearson dispersion {pearson:.2f})"
@@ -108,10 +114,10 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
             break
         step = solution
         gain = fit.precision * (step @ score)  # the step's squared length, in standard errors
-        travel = step[0] + X @ step[1:]
-        move = np.abs(travel).max()
-        if gain < 1e-12 and move > 0.1 and family.name != "gaussian":
-            break  # the predictor still travels, though the likelihood is flat
+        change = step[0] + X @ step[1:]  # in the linear predictor
+        move = np.abs(change).max()
+        if gain < 1e-12 and move > 0.1 and not family.is_linear:
+            break  # the predictor still moves, though the likelihood is flat
         converged = gain < 1e-18 or move < 1e-11 * np.abs(fit.predictor).max()
         for length in 0.5 ** np.arange(40):
             with np.errstate(all="ignore"):
@@ -119,9 +125,10 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
                     fit.coef + length * step, X, y, family, offset, near=fit.precision
                 )
                 trial_loss = family.loss(trial.predictor, y, trial.precision)
-                overshot = trial.residual @ travel < -0.5 * (step @ score)
+                overshot = trial.residual @ change < -0.5 * (step @ score)
             # Near the optimum rounding hides the fall in the loss, so the slope decides.
-            if converged or (not overshot and trial_loss <= loss + (gain < 1e-3)):
+            slack = 1.0 if gain < 1e-3 else 0.0
+            if converged or (not overshot and trial_loss <= loss + slack):
                 break
         else:
             break

@@ -5,12 +5,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from selinf._core.arrays import Floats
-from selinf._core.result.notes import estimated
+from selinf._core.fit.noise import Noise
 
 # Splines on tied data have real singular values of 4e-7, which normal equations would lose.
 RANK_CUT = 1.5e-8
-# With fewer residual degrees of freedom, an estimate cannot stand in for a known scale.
-LEAST_DF = 10
 
 
 def orthonormal(columns: Floats) -> Floats:
@@ -38,6 +36,10 @@ class BlockModel:
         centred = y - y.mean()
         return centred - self._frame @ (self._span @ ((centred @ self._frame) @ self._span))
 
+    def noise(self, y: Floats, way_out: str = "") -> Noise:
+        """The noise that this model's residuals show."""
+        return Noise.estimated(self.residual(y), self.residual_df, y, way_out)
+
     def adjusted(self, names: Collection[str]) -> tuple[Floats, Floats, Floats]:
         """The SVD of what the other blocks leave of these, each scaled by its entry in `norms`."""
         own = np.array([owner in names for owner in self._owners])
@@ -57,27 +59,3 @@ class BlockModel:
         outside = np.linalg.norm(wanted - inside @ right, axis=1)
         unique = outside <= 1e-6 * np.linalg.norm(wanted, axis=1)
         return np.where(unique, left @ (inside / singular).T, np.nan)
-
-
-def full_model_sigma(model: BlockModel, y: Floats, way_out: str = "") -> tuple[float, str]:
-    """Sigma from the residuals of every candidate at once, and the note that says so."""
-    return residual_sigma(model.residual(y), model.residual_df, y, way_out)
-
-
-def residual_sigma(residual: Floats, df: int, y: Floats, way_out: str) -> tuple[float, str]:
-    if df < LEAST_DF:
-        raise ValueError(
-            f"The model with every term leaves {max(df, 0)} degrees of freedom, too few to "
-            f"estimate the noise; give `sigma`{way_out}."
-        )
-    sigma = float(np.linalg.norm(residual) / np.sqrt(df))
-    check_noise(sigma, y)
-    return sigma, estimated(f"Sigma, {sigma:.4g},", df)
-
-
-def check_noise(sigma: float, y: Floats) -> None:
-    if sigma <= 1e-12 * np.abs(y).max():
-        raise ValueError(
-            "The columns fit the response exactly, so it has no noise to measure; "
-            "leave out any column that was computed from it."
-        )

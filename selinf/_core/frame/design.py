@@ -1,18 +1,16 @@
-"""Design matrices: dummy coding, standardising, and refusing columns that repeat others."""
+"""Design matrices: dummy coding and standardising."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import lapack, solve
 
 from selinf._core import limits
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import listing
-from selinf._core.frame.columns import is_categorical, level_counts
-
-# A column is redundant when the others leave less than this share of its variance unexplained.
-_REDUNDANT = 1e-11
+from selinf._core.frame.columns import levels_of
 
 
 @dataclass(frozen=True)
@@ -20,9 +18,33 @@ class Design:
     """Columns with mean 0 and variance 1 (divisor n), and what undoes that."""
 
     matrix: Floats
-    names: list[str]
+    names: tuple[str, ...]
     mean: Floats
     sd: Floats
+
+    @classmethod
+    def of(cls, matrix: Floats, names: Collection[str]) -> "Design":
+        """Standardise `matrix` in place. A constant column becomes zeros, with an `sd` of 0."""
+        constant = is_constant(matrix)
+        mean = matrix.mean(axis=0)
+        matrix -= mean
+        # Dividing by the largest entry first keeps the squares of extreme units in range.
+        largest = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
+        matrix /= np.where(constant, np.inf, largest)
+        spread = np.sqrt(np.einsum("ij,ij->j", matrix, matrix) / len(matrix))
+        matrix /= np.where(constant, 1, spread)
+        return cls(matrix, tuple(names), mean, largest * spread)
+
+    def subset(self, columns: Ints | Mask) -> "Design":
+        names = tuple(np.array(self.names, dtype=object)[columns])
+        matrix = np.asfortranarray(self.matrix[:, columns])
+        return Design(matrix, names, self.mean[columns], self.sd[columns])
+
+
+def is_constant(matrix: Floats) -> Mask:
+    """Which columns vary by no more than rounding."""
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    return high - low <= 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
 
 
 def check_matrix(rows: int, columns: int) -> None:
@@ -34,10 +56,17 @@ def check_matrix(rows: int, columns: int) -> None:
     )
 
 
-def dummy_code(features: pd.DataFrame) -> tuple[Floats, list[str]]:
-    """A new matrix, with a column `name[level]` for each level of a category but its first."""
-    levels = {name: count - 1 for name, count in level_counts(features).items()}
-    dummies, widest = sum(levels.values()), max(levels, key=levels.__getitem__, default="")
+def dummy_names(name: str, levels: pd.Index) -> list[str]:
+    """A factor has a column `name[level]` for each level but its first."""
+    return [f"{name}[{level}]" for level in levels[1:]]
+
+
+def dummy_code(features: pd.DataFrame, left_out: Collection[str] = ()) -> tuple[Floats, list[str]]:
+    """A new matrix of the features' columns, and their names."""
+    levels = levels_of(features)
+    widths = {name: len(found) - 1 for name, found in levels.items()}
+    dummies = sum(widths.values())
+    widest = max(widths, key=widths.__getitem__, default="")
     limits.check_limit(
         dummies,
         limits.DUMMY_COLUMNS,
@@ -45,66 +74,29 @@ def dummy_code(features: pd.DataFrame) -> tuple[Floats, list[str]]:
         f"merge the levels of `{widest}`, or leave it out",
     )
     check_matrix(len(features), features.shape[1] - len(levels) + dummies)
-    if not levels:
-        return np.array(features.to_numpy(), dtype=float, order="F"), features.columns.tolist()
+    if levels:
+        matrix, names = _with_dummies(features, levels)
+    else:
+        matrix = np.array(features.to_numpy(), dtype=float, order="F")
+        names = features.columns.tolist()
+    if not left_out:
+        return matrix, names
+    kept = [j for j, name in enumerate(names) if name not in left_out]
+    return np.asfortranarray(matrix[:, kept]), [names[j] for j in kept]
+
+
+def _with_dummies(features: pd.DataFrame, levels: dict[str, pd.Index]) -> tuple[Floats, list[str]]:
     names: list[str] = []
     blocks = []
     for name, column in features.items():
-        if is_categorical(column):
-            names += [f"{name}[{level}]" for level in column.cat.categories[1:]]
-            blocks.append(np.arange(1, levels[name] + 1)[:, None] == column.cat.codes.to_numpy())
+        if name in levels:
+            names += dummy_names(name, levels[name])
+            blocks.append(np.arange(1, len(levels[name]))[:, None] == column.cat.codes.to_numpy())
         else:
             names.append(name)
             blocks.append(column.to_numpy()[None, :])
-    if len(set(names)) < len(names):
-        repeated = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise ValueError(f"{listing(repeated)} names both a column and a level; rename the column.")
-    matrix = np.empty((len(names), len(features)))
-    return np.concatenate(blocks, out=matrix).T, names
-
-
-def build_design(features: pd.DataFrame) -> Design:
-    matrix, names = dummy_code(features)
-    mean = matrix.mean(axis=0)
-    matrix -= mean
-    # Dividing by the largest entry first keeps the squares of extreme units in range.
-    peak = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
-    matrix /= peak
-    spread = np.sqrt(np.einsum("ij,ij->j", matrix, matrix) / len(matrix))
-    matrix /= spread
-    _refuse_duplicates(matrix, names)
-    return Design(matrix, names, mean, peak * spread)
-
-
-def _refuse_duplicates(matrix: Floats, names: list[str]) -> None:
-    """Name two standardised columns that are equal up to sign."""
-    # Copies have the same projection on any vector, so only near neighbours need comparing.
-    n = len(matrix)
-    probe = np.abs(np.random.default_rng(0).standard_normal(n) @ matrix) / n
-    order = np.argsort(probe, kind="stable")
-    reach = np.searchsorted(probe[order], probe[order] + 1e-5 / np.sqrt(n), side="right")
-    for rank in np.flatnonzero(reach > np.arange(len(order)) + 1):
-        for other in order[rank + 1 : reach[rank]]:
-            first, second = sorted((order[rank], other))
-            if abs(matrix[:, first] @ matrix[:, second]) / n > 1 - _REDUNDANT:
-                raise ValueError(
-                    f"`{names[second]}` is a duplicate of `{names[first]}`, up to its units; "
-                    "drop one of them."
-                )
-
-
-def check_full_rank(gram: Floats, names: list[str]) -> None:
-    """Name the first column that is a combination of earlier ones, given centred cross-products."""
-    norms = np.sqrt(np.diag(gram))
-    correlation = gram / np.outer(norms, norms)
-    factor, failed_at = lapack.dpotrf(correlation)
-    done = failed_at - 1 if failed_at else len(names)
-    small = np.flatnonzero(np.diag(factor)[:done] ** 2 < _REDUNDANT)
-    j = small[0] if len(small) else done
-    if j < len(names):
-        weights = np.abs(solve(correlation[:j, :j], correlation[:j, j]))
-        parts = [names[k] for k in np.flatnonzero(weights > 1e-4 * weights.max())]
-        raise ValueError(
-            f"`{names[j]}` is a linear combination of {listing(parts)}, so their effects "
-            "cannot be told apart; drop one of them."
-        )
+    transposed = np.empty((len(names), len(features)))
+    return np.concatenate(blocks, out=transposed).T, names

@@ -7,19 +7,19 @@ import pandas as pd
 
 from selinf._core.arrays import Mask
 from selinf._core.checks import check_count, check_fraction, is_number
-from selinf._core.frame.inputs import Inputs
+from selinf._core.frame.model_frame import ModelFrame
 
 
 def fold_labels(folds: Any) -> Any:
-    """`folds` if it labels the rows, for `read_inputs` to align; None if it is a count."""
+    """`folds` if it labels the rows, for `model_frame` to align; None if it is a count."""
     return None if is_number(folds) else folds
 
 
-def held_out_folds(folds: Any, inputs: Inputs, rng: np.random.Generator) -> list[Mask]:
-    """The held-out rows of each fold, from a count or from the labels in `inputs`."""
-    n = len(inputs.response)
-    if "folds" in inputs.per_row:
-        labels, distinct = pd.factorize(inputs.per_row["folds"])
+def held_out_folds(folds: Any, frame: ModelFrame, rng: np.random.Generator) -> list[Mask]:
+    """The held-out rows of each fold, from a count or from the labels in `frame`."""
+    n = len(frame)
+    if "folds" in frame.per_row:
+        labels, distinct = pd.factorize(frame.per_row["folds"])
         count = len(distinct)
         if count < 2:
             raise ValueError("`folds` gives every row the same label; at least two are needed.")
@@ -31,9 +31,9 @@ def held_out_folds(folds: Any, inputs: Inputs, rng: np.random.Generator) -> list
     return [labels == fold for fold in range(count)]
 
 
-def held_out_split(train: Any, inputs: Inputs, rng: np.random.Generator) -> Mask:
+def held_out_split(train: Any, frame: ModelFrame, rng: np.random.Generator) -> Mask:
     """The validation rows, from the training fraction or the training rows' positions."""
-    n, given = len(inputs.response), len(inputs.kept)
+    n, given = len(frame), len(frame.rows)
     if np.ndim(train) == 0:
         held_out = rng.permutation(n) >= round(check_fraction("train", train) * n)
     else:
@@ -45,7 +45,7 @@ def held_out_split(train: Any, inputs: Inputs, rng: np.random.Generator) -> Mask
             raise ValueError(
                 f"`train` must be a fraction, or distinct row positions from 0 to {given - 1}."
             )
-        held_out = ~np.isin(np.arange(given), rows)[inputs.kept]
+        held_out = ~np.isin(np.arange(given), rows)[frame.rows]
     if not 1 <= held_out.sum() <= n - 2:
         raise ValueError(
             f"`train` leaves {n - held_out.sum()} rows for training and {held_out.sum()} for "

@@ -1,95 +1,152 @@
-"""Formulas, parsed by formulaic. Column names are looked up and never evaluated."""
+"""What a formula says: its response, its terms, and the columns that they use."""
 
-from collections.abc import Collection
+import ast
+import builtins
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from selinf._core.checks import suggestion
+from selinf._core.checks import listing
+from selinf._core.frame.aliases import Aliases, not_a_column
+
+# What users of R type, beyond formulaic's own transforms.
+FUNCTIONS = {"sqrt": np.sqrt, "log1p": np.log1p, "sin": np.sin, "cos": np.cos}
+_LOOKS_BACK = re.compile(r"\blag\(|\.(?:shift|diff|pct_change)\(")
 
 
-class ModelFormula:
-    """A parsed `response ~ terms`, in which `.` stands for the columns not used elsewhere."""
+@dataclass(frozen=True)
+class Formula:
+    """`response` and `terms` are formulaic's terms, written in aliases, without the intercept."""
 
-    def __init__(self, text: str, columns: Collection[str], reserved: Collection[str]) -> None:
-        from formulaic import Formula
-        from formulaic.errors import FormulaicError
+    text: str
+    aliases: Aliases
+    response: Any
+    terms: tuple[Any, ...]
 
-        self.text = text
-        free = [name for name in columns if name not in reserved]
-        try:
-            parsed: Any = Formula(text, _context={"__formulaic_variables_available__": free})
-        except (FormulaicError, SyntaxError) as error:
-            raise ValueError(
-                f"The formula {text!r} cannot be read: {str(error).splitlines()[0]} "
-                "Put a name with spaces or symbols between backticks."
-            ) from error
-        sides = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
-        if sides[0] is None or any(isinstance(s, tuple) for s in sides) or len(sides[0]) != 1:
-            raise ValueError(f"The formula {text!r} must have the form 'response ~ terms'.")
-        self._left, self._right = parsed.lhs, parsed.rhs
-        if not any(term.degree == 0 for term in self._right):
+    @classmethod
+    def parse(cls, text: str, columns: Sequence[str], reserved: Collection[str]) -> "Formula":
+        """In `text`, a dot stands for the columns that are neither reserved nor on the left."""
+        aliases = Aliases(columns)
+        hidden = aliases.hide(text)
+        left, right = _sides(text, hidden, aliases, dot=[])
+        _check_names(hidden, aliases)
+        on_left = aliases.mentioned(str(left[0]))
+        if "." in hidden:
+            others = [name for name in columns if name not in reserved and name not in on_left]
+            left, right = _sides(text, hidden, aliases, dot=others)
+        if not any(term.degree == 0 for term in right):
             raise ValueError(
                 f"The formula {text!r} removes the intercept, which is always fitted; "
                 "delete its '- 1' or '0 +'."
             )
-        self.variables = self._find_variables(columns)
+        formula = cls(text, aliases, left[0], tuple(term for term in right if term.degree))
+        formula._refuse_response_as_feature(on_left)
+        return formula
 
-    def _find_variables(self, columns: Collection[str]) -> list[str]:
-        from formulaic import SimpleFormula
+    def _refuse_response_as_feature(self, on_left: list[str]) -> None:
+        # A change score may be adjusted for its baseline, and a series for its own past.
+        present = [factor.expr for factor in self.factors if not _LOOKS_BACK.search(factor.expr)]
+        on_right = self.aliases.mentioned(" ".join(present))
+        if on_left and set(on_left) <= set(on_right):
+            raise ValueError(
+                f"The response would explain itself, with {listing(dict.fromkeys(on_left))} on "
+                f"both sides of {self.text!r}; take it off the right side."
+            )
+
+    @property
+    def factors(self) -> list[Any]:
+        """The distinct factors of the right side; a factor is a column or a function of some."""
+        return list(dict.fromkeys(factor for term in self.terms for factor in term.factors))
+
+    @property
+    def _expressions(self) -> list[str]:
+        return [factor.expr for factor in [*self.response.factors, *self.factors]]
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that it uses, in the table's order."""
+        used = set(self.aliases.mentioned(" ".join(self._expressions)))
+        return [name for name in self.aliases.columns if name in used]
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether a row's value depends on earlier rows, which must then not be dropped first."""
+        return _LOOKS_BACK.search(" ".join(self._expressions)) is not None
+
+    @property
+    def has_offset(self) -> bool:
+        return any(factor.expr.startswith("offset(") for factor in self.factors)
+
+    def name(self, term: Any) -> str:
+        return ":".join(self.factor_names(term))
+
+    def factor_names(self, term: Any) -> tuple[str, ...]:
+        return tuple(self.aliases.show(factor.expr) for factor in term.factors)
+
+    def products(self) -> tuple[tuple[str, ...], ...]:
+        """The factors of each term that has several."""
+        return tuple(self.factor_names(term) for term in self.terms if term.degree > 1)
+
+    def main_effects(self) -> "Formula":
+        """The formula with each factor as a term of its own, and no products."""
         from formulaic.parser.types import Term
 
-        used: set[str] = set()
-        for term in [*self._left, *self._right]:
-            for factor in term.factors:
-                if factor.eval_method.value == "lookup":
-                    used.add(factor.expr)
-                    continue
-                if factor.expr.startswith("offset("):
-                    raise ValueError("Give an offset as the argument `offset`, not in the formula.")
-                for variable in SimpleFormula([Term([factor])]).required_variables:
-                    if variable in columns or "callable" not in {r.value for r in variable.roles}:
-                        used.add(str(variable))
-        for name in sorted(used - set(columns) - {"np"}):
-            raise ValueError(
-                f"The formula names `{name}`, which is not a column of the data. "
-                + suggestion(name, columns)
-            )
-        return [name for name in columns if name in used]
+        named = [factor for factor in self.factors if factor.eval_method.value != "literal"]
+        terms = tuple(Term([factor]) for factor in named)
+        return Formula(self.text, self.aliases, self.response, terms)
 
-    def evaluate(self, table: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-        """The features and the response. A plain term keeps its column's type."""
-        response = self._columns(self._left, table)
-        if len(response) != 1:
-            raise ValueError(f"The left side of {self.text!r} must give one column.")
-        features = self._columns(self._right, table)
-        if response[0].name in [column.name for column in features]:
-            raise ValueError(f"`{response[0].name}` stands on both sides of {self.text!r}.")
-        return pd.concat(features, axis=1) if features else table[[]], response[0]
+    def without(self, columns: Collection[str]) -> "Formula":
+        """The formula less the terms that use any of these columns."""
+        terms = [t for t in self.terms if set(self.aliases.mentioned(str(t))).isdisjoint(columns)]
+        return Formula(self.text, self.aliases, self.response, tuple(terms))
 
-    def _columns(self, side: Any, table: pd.DataFrame) -> list[pd.Series]:
-        columns, matrix = [], None
-        for term in side:
-            if term.degree == 0:
-                continue
-            if term.degree == 1 and term.factors[0].eval_method.value == "lookup":
-                columns.append(table[term.factors[0].expr])
-                continue
-            # The whole side is built at once, since a product's coding depends on its margins.
-            matrix = self._matrix(side, table) if matrix is None else matrix
-            for position in matrix.model_spec.term_indices[term]:
-                column = matrix.iloc[:, position].set_axis(table.index)
-                columns.append(column.rename(column.name.replace("[T.", "[")))
-        return columns
 
-    def _matrix(self, side: Any, table: pd.DataFrame) -> Any:
-        from formulaic.errors import FormulaicError
+def _sides(text: str, hidden: str, aliases: Aliases, dot: list[str]) -> tuple[Any, Any]:
+    import formulaic
+    from formulaic.errors import FormulaicError
 
-        try:
-            with np.errstate(all="ignore"):  # the column checks name what went wrong
-                return side.get_model_matrix(
-                    table.reset_index(drop=True), context={}, na_action="ignore"
-                )
-        except FormulaicError as error:
-            raise ValueError(f"The formula {self.text!r} cannot be evaluated: {error}") from error
+    available = {"__formulaic_variables_available__": [aliases.of(name) for name in dot]}
+    try:
+        parsed: Any = formulaic.Formula(hidden, _context=available)
+    except (FormulaicError, SyntaxError, TypeError) as error:
+        reason = aliases.show(str(error).splitlines()[0])
+        raise ValueError(
+            f"The formula {text!r} cannot be read: {reason} Put a name between backticks if it "
+            "is a number, or has spaces or symbols."
+        ) from error
+    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    if left is None or isinstance(left, tuple) or isinstance(right, tuple) or len(left) != 1:
+        raise ValueError(f"The formula {text!r} must have the form 'response ~ terms'.")
+    return left, right
+
+
+def _check_names(hidden: str, aliases: Aliases) -> None:
+    """Refuse a name that is no column. The parsed terms lack those that follow a minus sign."""
+    from formulaic.parser.algos import tokenize
+    from formulaic.transforms import TRANSFORMS
+
+    known = {*TRANSFORMS, *FUNCTIONS, *dir(builtins)}
+    for token in tokenize(hidden):
+        kind = token.kind.value if token.kind else ""
+        if kind == "name" and token.token != ".":
+            unknown = [token.token]
+        elif kind == "python":
+            unknown = [name for name in _free_names(token.token) if name not in known]
+        else:
+            continue
+        unknown = [name for name in unknown if not aliases.is_alias(name)]
+        if unknown:
+            raise not_a_column(aliases.show(unknown[0]), aliases.columns)
+
+
+def _free_names(code: str) -> list[str]:
+    """The names that a Python expression reads and neither calls nor defines."""
+    nodes = list(ast.walk(ast.parse(code.strip(), mode="eval")))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name) and node not in called]
+    defined = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    defined |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    return [node.id for node in names if node.id not in defined]

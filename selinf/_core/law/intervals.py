@@ -56,9 +56,10 @@ class IntervalSet:
         if not (flat[:-1] < flat[1:]).all():
             ends = ends[ends[:, 0] < ends[:, 1]]
             ends = ends[np.argsort(ends[:, 0])]
-            reach = np.maximum.accumulate(ends[:, 1])
-            gap = ends[1:, 0] > reach[:-1]
-            lows, highs = [ends[:1, 0], ends[1:, 0][gap]], [reach[:-1][gap], reach[-1:]]
+            furthest = np.maximum.accumulate(ends[:, 1])
+            gap = ends[1:, 0] > furthest[:-1]
+            lows = [ends[:1, 0], ends[1:, 0][gap]]
+            highs = [furthest[:-1][gap], furthest[-1:]]
             ends = np.column_stack([np.concatenate(lows), np.concatenate(highs)])
         ends.flags.writeable = False
         self.bounds: Floats = ends

@@ -73,12 +73,14 @@ class Result(ABC):
     """
 
     title: str
-    naive: pd.DataFrame
-    selected: list[Any]
     notes: list[str]
     level: float
     seed: int | None = None
+    # Users are handed copies of these, so that nothing they do can move a label from its row.
+    _naive: pd.DataFrame
+    _selected: tuple[Any, ...]
     _observations: int
+    _spreads: pd.Series | None = None  # each term's standard deviation, for a common axis
 
     _most_rows = 80
 
@@ -89,8 +91,20 @@ class Result(ABC):
     def _targets(self, mean: Floats) -> Floats: ...
 
     @cached_property
-    def table(self) -> pd.DataFrame:
+    def _table(self) -> pd.DataFrame:
         return self._table_at(self.level)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    @cached_property
+    def naive(self) -> pd.DataFrame:
+        return self._naive.copy()
+
+    @property
+    def selected(self) -> list[Any]:
+        return list(self._selected)
 
     def conf_int(self, level: float | None = None) -> pd.DataFrame:
         """The limits at any level, by default the call's, without selecting again."""
@@ -111,22 +125,24 @@ class Result(ABC):
                 f"shape is {values.shape}."
             )
         require(np.isfinite(values), values, "finite numbers", "mean")
-        return pd.Series(self._targets(values), self.naive.index, dtype=float, name="target")
+        return pd.Series(
+            self._targets(values), self._naive.index.copy(), dtype=float, name="target"
+        )
 
     def _table_or_own(self, level: float | None) -> pd.DataFrame:
-        return self.table if level is None else self._table_at(check_fraction("level", level))
+        return self._table if level is None else self._table_at(check_fraction("level", level))
 
     def _leading(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows that are printed and plotted: all, or else those with the least p-values."""
         if len(table) <= self._most_rows:
             return table
-        order = self.table["p_value"].to_numpy().argsort(kind="stable")
+        order = self._table["p_value"].to_numpy().argsort(kind="stable")
         return table.iloc[order[: self._most_rows]]
 
     def _shown(self) -> tuple[pd.DataFrame, str]:
         """The rows to print, and a line about any others."""
-        more = len(self.table) - self._most_rows
-        rows = formatted(self._leading(self.table)).rename_axis(None)
+        more = len(self._table) - self._most_rows
+        rows = formatted(self._leading(self._table)).rename_axis(None)
         return rows, f"and {more:,} more rows in `table`" if more > 0 else ""
 
     def _heading(self) -> str:
@@ -135,7 +151,7 @@ class Result(ABC):
     def summary(self) -> Summary:
         """The table, with the notes that qualify it, as text."""
         body = "No term was selected."
-        if len(self.table):
+        if len(self._table):
             rows, more = self._shown()
             body = f"{rows.to_string()}\n{more}".rstrip()
         notes = [textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in self.notes]
@@ -146,7 +162,7 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         body = "<p>No term was selected.</p>"
-        if len(self.table):
+        if len(self._table):
             rows, more = self._shown()
             body = rows.to_html(border=0) + _as_html(more)
         notes = "".join(f"<li>{_as_html(note)}</li>" for note in self.notes)
@@ -158,7 +174,7 @@ class Result(ABC):
         from selinf.plots import forest
 
         return forest(
-            {"naive": self._leading(self.naive), "selective": self._leading(self.table)},
+            {"naive": self._leading(self._naive), "selective": self._leading(self._table)},
             ax=ax,
             level=self.level,
         )
@@ -168,10 +184,15 @@ class Result(ABC):
 class ConditionalResult(Result):
     """A result that keeps each term's law given the selection."""
 
-    laws: Mapping[str, Law]
+    _laws: Mapping[str, Law]
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        return law_table(self.laws, level)
+        return law_table(self._laws, level)
+
+    @property
+    def laws(self) -> dict[str, Law]:
+        """Each term's law given the selection."""
+        return dict(self._laws)
 
     @property
     def regions(self) -> dict[str, IntervalSet]:

@@ -1,8 +1,7 @@
 """The table that every method returns, and how it is printed."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,20 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from selinf._core.arrays import Floats
+from selinf._core.frame.sources import text_index
 from selinf._core.law.laws import Law
 
 COLUMNS = ["estimate", "std_error", "p_value", "conf_low", "conf_high"]
-
-
-_remembered = lru_cache(maxsize=32)(pd.Index)
-
-
-def text_index(names: Iterable[str], name: str | None = None) -> pd.Index:
-    """Short ones are remembered: pandas takes as long over one as a small fit does."""
-    labels = tuple(names)
-    index = (_remembered if len(labels) < 1000 else pd.Index)(labels, dtype=str).view()
-    index.name = name
-    return index
 
 
 def table_of(columns: Mapping[str, Any], index: pd.Index) -> pd.DataFrame:
@@ -48,7 +37,8 @@ def wald_columns(
     estimate: Floats, std_error: Floats, level: float, df: ArrayLike | None = None
 ) -> dict[str, Floats]:
     """The textbook columns: normal quantiles, or Student's if `df` is given."""
-    lower, tail = -np.abs(estimate / std_error), (1 - level) / 2
+    lower = -np.abs(estimate / std_error)
+    tail = (1 - level) / 2
     p_value = 2 * (ndtr(lower) if df is None else stdtr(df, lower))
     margin = -std_error * (ndtri(tail) if df is None else stdtrit(df, tail))
     values = estimate, std_error, p_value, estimate - margin, estimate + margin
@@ -62,14 +52,14 @@ def wald_table(
     level: float,
     df: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    columns = wald_columns(estimate, std_error, level, df)
-    return term_table(terms, np.column_stack(list(columns.values())))
+    return table_of(wald_columns(estimate, std_error, level, df), text_index(terms, "term"))
 
 
-def adjust_p(p: Floats, method: str) -> Floats:
+def adjust_p(p: Floats, method: Literal["holm", "bh"]) -> Floats:
     """P-values adjusted by "holm" or by Benjamini and Hochberg ("bh"); a NaN is not counted."""
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
-    rank, adjusted = np.arange(1, len(order) + 1), np.full(len(p), np.nan)
+    rank = np.arange(1, len(order) + 1)
+    adjusted = np.full(len(p), np.nan)
     if method == "holm":
         adjusted[order] = np.maximum.accumulate(p[order] * rank[::-1])
     else:
@@ -89,7 +79,9 @@ def format_number(value: float, digits: int = 3) -> str:
 def format_p(value: float) -> str:
     if value < 1e-300:
         return "<1e-300"
-    return "-" if np.isnan(value) else f"{value:.1e}" if value < 1e-3 else f"{value:.3f}"
+    if np.isnan(value):
+        return "-"
+    return f"{value:.1e}" if value < 1e-3 else f"{value:.3f}"
 
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import expit
@@ -10,7 +10,9 @@ from scipy.special import expit
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_count
 from selinf._core.law.laws import Law
-from selinf.boosting._hypotheses import Line
+from selinf._core.law.lines import Line
+
+Proposal = Literal["mixture", "normal", "uniform"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,16 +79,17 @@ class SampledLaw(Law):
 @dataclass(frozen=True)
 class Sampler:
     draws: int
-    proposal: str
+    proposal: Proposal
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, least=100)
-        check_choice("proposal", self.proposal, ["mixture", "normal", "uniform"])
+        check_choice("proposal", self.proposal, Proposal)
 
     def law(
-        self, line: Line, sigma: float, same: Callable[[float], bool], rng: np.random.Generator
+        self, line: Line, same: Callable[[float], bool], rng: np.random.Generator
     ) -> SampledLaw:
-        std_error = sigma * line.scale
+        """`same` says whether a value of the line's statistic gives the observed selection."""
+        std_error = line.std_error
         observed = line.estimate / std_error
 
         def accepts(x: float) -> bool:

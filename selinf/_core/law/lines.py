@@ -1,0 +1,86 @@
+"""Each test moves the response along a line, on which only its statistic changes."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from selinf._core.arrays import Floats
+from selinf._core.fit.noise import Noise
+from selinf._core.fit.subspaces import BlockModel
+from selinf._core.law.intervals import IntervalSet
+from selinf._core.law.laws import TruncatedChi, TruncatedNormal
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """y + (t - estimate) * direction, for a slope or, with `df`, for a group's magnitude."""
+
+    name: str
+    estimate: float
+    std_error: float
+    contrast: Floats  # the estimate is contrast @ y
+    direction: Floats
+    df: int | None = None
+
+    @classmethod
+    def of_contrast(cls, name: str, contrast: Floats, y: Floats, noise: Noise) -> "Line":
+        # Along this direction, the part of y that is independent of the estimate stays fixed.
+        covariances = noise.times(contrast[:, None])[:, 0]
+        variance = float(contrast @ covariances)
+        estimate = float(contrast @ (y - y.mean()))
+        return cls(name, estimate, variance**0.5, contrast, covariances / variance)
+
+    @classmethod
+    def of_subspace(cls, name: str, basis: Floats, y: Floats, noise: Noise) -> "Line | None":
+        """For the length of y's projection on orthonormal columns; None if that is zero."""
+        centred = y - y.mean()
+        projection = basis @ (centred @ basis)
+        length = float(np.linalg.norm(projection))
+        if length <= 1e-12 * np.linalg.norm(centred):
+            return None
+        unit = projection / length
+        return cls(name, length, noise.sigma, unit, unit, basis.shape[1])
+
+    def target(self, mean: Floats) -> float:
+        return float(self.contrast @ (mean - mean.mean()))
+
+    def law(self, region: IntervalSet | None = None) -> TruncatedNormal | TruncatedChi:
+        given = {} if region is None else {"region": region}
+        if self.df:
+            return TruncatedChi(self.estimate, self.std_error, self.df, **given)
+        return TruncatedNormal(self.estimate, self.std_error, **given)
+
+
+def has_room(region: IntervalSet) -> bool:
+    """Whether a region, measured from the estimate, has points on both sides of it."""
+    return -1e-11 in region and 1e-11 in region
+
+
+def term_lines(
+    model: BlockModel,
+    groups: Mapping[str, Sequence[str]],
+    slopes: Collection[str],
+    y: Floats,
+    noise: Noise,
+) -> tuple[dict[str, Line], dict[str, str]]:
+    """The line of each group of blocks that can be tested, and the reason for each that cannot.
+
+    A group that is one of the blocks in `slopes` is tested with its sign.
+    """
+    found, untestable = {}, {}
+    for name, members in groups.items():
+        if model.residual_df < 1:
+            untestable[name] = "the selected terms fit any response perfectly"
+            continue
+        basis, singular, right = model.adjusted(members)
+        if not len(singular):
+            untestable[name] = "the other selected terms span it"
+        elif len(members) == 1 and members[0] in slopes:
+            contrast = basis[:, 0] * right.item() / (singular.item() * model.norms[members[0]])
+            found[name] = Line.of_contrast(name, contrast, y, noise)
+        elif line := Line.of_subspace(name, basis, y, noise):
+            found[name] = line
+        else:
+            untestable[name] = "its fitted effect is exactly zero, and so has no direction"
+    return found, untestable

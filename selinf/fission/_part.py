@@ -1,0 +1,95 @@
+"""One part of a split response, and a GLM's slopes fitted to it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from selinf._core.arrays import Floats, Mask
+from selinf._core.checks import listing
+from selinf._core.fit.families import Family
+from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._core.fit.noise import Noise
+from selinf._core.fit.sandwich import Correction, Sandwich
+from selinf._core.frame.design import Design, is_constant
+from selinf._core.frame.redundancy import Redundancy, aliased
+
+FissionCovariance = Literal["model", "robust", "cr2", "hc0"]
+
+
+@dataclass(frozen=True)
+class Slopes:
+    estimate: Floats
+    std_error: Floats
+    df: Floats | None = None
+    saturated: int = 0  # rows with leverage 1, whose variance no residual can show
+
+
+@dataclass(frozen=True)
+class Part:
+    """A response to fit: its rows, its offset, its noise, and its mean given the data's mean."""
+
+    y: Floats
+    family: Family
+    rows: Mask
+    offset: Floats
+    noise: Noise  # of the Pearson residuals in `rows`, under the model
+    tilt: Floats | float = 0.0  # what the split adds to the linear predictor
+
+    def _fit(self, design: Design, y: Floats) -> tuple[Floats, GLMFit]:
+        X, names = design.matrix[self.rows], design.names
+        if len(names) >= len(X):
+            raise ValueError(
+                f"The selection has {len(names)} terms and an intercept for {len(X)} rows, so "
+                "its slopes are not unique; select fewer."
+            )
+        constant = [names[j] for j in np.flatnonzero(is_constant(X))]
+        if constant:
+            raise ValueError(f"{listing(constant)} is constant in the rows kept for inference.")
+        X = X - X.mean(axis=0)
+        if combinations := aliased(X.T @ X, names):
+            raise ValueError(
+                f"{Redundancy(aliased=combinations).describe()}, so their effects cannot be told "
+                "apart; select fewer of them."
+            )
+        y, offset = y[self.rows], self.offset[self.rows]
+        if np.isinf(self.family.start(y, offset)):
+            raise ValueError("The part kept for inference has one outcome only; lower `share`.")
+        try:
+            return X, fit_glm(X, y, self.family, offset)
+        except NoFiniteFit as failure:
+            raise failure.in_selection(names) from None
+
+    def slopes(self, design: Design, covariance: FissionCovariance) -> Slopes:
+        """In the data's units."""
+        if not design.names:
+            return Slopes(np.empty(0), np.empty(0))
+        X, fit = self._fit(design, self.y)
+        if covariance != "model" and np.abs(fit.residual).max() < 1e-9 * np.abs(self.y).max():
+            raise ValueError(
+                "The selected model leaves no residuals for a sandwich to use; select fewer terms, "
+                'or pass covariance="model".'
+            )
+        found = glm_slopes(X, fit, covariance, self.noise)
+        sd = design.sd
+        return Slopes(found.estimate / sd, found.std_error / sd, found.df, found.saturated)
+
+    def targets(self, design: Design, mean: Floats) -> Floats:
+        if not design.names:
+            return np.empty(0)
+        with np.errstate(divide="ignore"):
+            own_mean = self.family.mean(self.family.link(mean) + self.tilt)
+        return self._fit(design, own_mean)[1].coef[1:] / design.sd
+
+
+def glm_slopes(X: Floats, fit: GLMFit, covariance: FissionCovariance, noise: Noise) -> Slopes:
+    weighted = np.sqrt(fit.weight)[:, None] * np.column_stack([np.ones(len(X)), X])
+    Q, R = np.linalg.qr(weighted)
+    contrasts = solve_triangular(R, Q.T)[1:]
+    if covariance == "model":
+        return Slopes(fit.coef[1:], np.sqrt(noise.variances(contrasts)))
+    correction: Correction = "hc0" if covariance == "hc0" else "cr2"
+    sandwich = Sandwich.of(fit.pearson, Q, noise.sigma, correction=correction)
+    df = None if covariance == "hc0" else sandwich.degrees_of_freedom(contrasts)
+    return Slopes(fit.coef[1:], np.sqrt(sandwich.variances(contrasts)), df, sandwich.saturated)
