@@ -1,161 +1,99 @@
-"""From rows of text to named columns: the separator, the header, and what lies around them."""
+"""From rows of text to named columns of data."""
 
-import csv
-import io
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 import pandas as pd
 
-from selinf._core import limits
-from selinf._core.checks import check_count, listing
+from selinf.datasets._delimited import SAMPLE_ROWS, Row
+from selinf.datasets._header import Profile, filled, split_header
+from selinf.datasets._notes import without_notes
+from selinf.datasets._options import Options, check_cells
+from selinf.datasets._summaries import without_summaries
 
-Row = tuple[int, list[str]]  # a line's number, from 1, and its fields
-
-_SAMPLE = 200
-_NUMBER = re.compile(r"[+-]?[\d.,]*\d(e[+-]?\d+)?")
-
-
-def _parse(text: str, sep: str, strict: bool) -> Iterator[Row]:
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=sep, skipinitialspace=True, strict=strict
-    )
-    line = 1
-    try:
-        for fields in reader:
-            if any(map(str.strip, fields)):
-                yield line, fields
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(
-            f"The quotation marks from line {line} on do not pair up ({error})."
-        ) from None
+_CHUNK_CELLS = 10**6
 
 
-def text_rows(text: str, sep: str | None) -> tuple[Iterator[Row], str]:
-    """The rows that are not blank, and the separator."""
-    if declared := re.match(r'"?sep=(.)"?(?=\s*[\r\n])', text):  # as Excel writes it
-        sep, text = sep or declared[1], text[declared.end() :]
-    if sep is None:
-        agreement = {}
-        for candidate in "\t;|,":
-            try:
-                widths = Counter(
-                    len(fields)
-                    for _, fields in islice(_parse(text[:1_000_000], candidate, False), _SAMPLE)
-                )
-            except ValueError:
-                continue
-            agreement[candidate] = max(
-                (count for width, count in widths.items() if width > 1), default=0
-            )
-        sep = max(agreement, key=agreement.__getitem__) if any(agreement.values()) else ","
-    if not (isinstance(sep, str) and len(sep) == 1):
-        raise ValueError(f"`sep` must be one character, not {sep!r}.")
-    # A quote that never closes would swallow the rest of the file. Spaces after one are harmless.
-    return _parse(
-        re.sub(f'" +(?=[{re.escape(sep)}\r\n]|$)', '"', text) if sep != " " else text, sep, True
-    ), sep
-
-
-def _filled(fields: list[str]) -> list[int]:
-    return [position for position, field in enumerate(fields) if field.strip()]
-
-
-def _find_header(sample: list[Row]) -> int:
-    """The first row that is nearly as full as the table is wide; any above it are a title."""
-    used = Counter(
-        position for _, fields in sample[len(sample) // 2 :] for position in _filled(fields)
-    )
-    for place, (_, fields) in enumerate(sample):
-        filled = _filled(fields)
-        unnamed_first = not fields[0].strip() and len(used) == 2
-        if len(filled) >= max(len(used) - 1, min(len(used), 2) - unnamed_first):
-            return place
-    return 0
-
-
-def named_columns(rows: Iterable[Row], header: int | bool | None, ragged: bool) -> pd.DataFrame:
-    """Columns of text indexed by line number. The name "" marks a column of row names.
-
-    Rows of a spreadsheet may be `ragged`; in a text file a short row is a fault.
-    """
-    rows = iter(rows)
-    if header is not None and header is not False:
-        first_line = check_count("header", header)
-        rows = (row for row in rows if row[0] >= first_line)
-    sample = list(islice(rows, _SAMPLE))
-    if len(sample) < 1 + (header is not False):
+def data_cells(rows: Iterable[Row], options: Options) -> tuple[pd.DataFrame, list[str]]:
+    """The text of the data, by line number and position, and the name at each position."""
+    first_line = min(options.header or [1])
+    rows = (row for row in rows if row[0] >= first_line and row[0] not in options.skip)
+    sample = list(islice(rows, SAMPLE_ROWS))
+    if len(sample) < (1 if options.header == [] else 2):
         raise ValueError("It holds no rows of data.")
-    if header is False:
-        names = [f"x{j + 1}" for j in range(max(len(fields) for _, fields in sample))]
+    profile = Profile.of(sample, options)
+    names, sample = split_header(sample, profile, options)
+    if not filled(names):
+        raise ValueError("Its header is blank; set `header`.")
+    if _has_row_names(names, sample, profile):
+        names = ["", *names]
+    if len(names) == profile.width:
+        # A separator at the end of every line makes no column, but one that holds values does.
+        names = names[: max(filled(names)[-1], profile.used[-1]) + 1]
     else:
-        place = _find_header(sample) if header is None else 0
-        (line, names), sample = sample[place], sample[place + 1 :]
-        names = [name.strip() for name in names]
-        if header is None:
-            _check_header(line, names, sample)
-    width = _filled(names)[-1] + 1
-    if (
-        not ragged
-        and all(len(fields) == len(names) + 1 for _, fields in sample)
-        and all(fields[-1].strip() for _, fields in sample[:1])
-    ):
-        names, width = ["", *names], width + 1  # R leaves its row names without a header
+        names = names[: filled(names)[-1] + 1]
 
-    chunks, rows = [], chain(sample, rows)
-    while chunk := list(islice(rows, max(10**6 // width, 1))):
-        for line, fields in chunk:
-            if (len(fields) < width and not ragged) or any(map(str.strip, fields[width:])):
-                raise ValueError(
-                    f"Line {line} has {len(fields)} fields where the header has {width}. Remove "
-                    "any note below the table, quote fields that hold the separator, "
-                    "or set `sep` or `header`."
-                )
-        cells = [fields[:width] + [""] * (width - len(fields)) for _, fields in chunk]
-        chunks.append(pd.DataFrame(cells, [line for line, _ in chunk], dtype=str))
-        limits.check_limit(
-            sum(part.size for part in chunks),
-            limits.TABLE_CELLS,
-            "It has {} cells or more",
-            "keep only what you need",
-        )
-    return _name(pd.concat(chunks), names[:width])
-
-
-def _check_header(line: int, names: list[str], below: list[Row]) -> None:
-    if not below:
-        raise ValueError(f"It holds no rows below line {line}; set `header` or `sep`.")
-    if len(names) == 1 or sum(map(bool, names)) > 1:
-        numeric = [
-            j
-            for j, field in enumerate(below[-1][1][: len(names)])
-            if _NUMBER.fullmatch(field.strip())
-        ]
-        positions = names[-1].isdigit() and names[-1] == str(len(names) - 1 - (not names[0]))
-        if numeric and not positions and all(_NUMBER.fullmatch(names[j]) for j in numeric):
+    cells, misfits = _to_frame(chain(sample, rows), len(names))
+    cells = without_notes(cells, names, profile.measured, misfits, options)
+    for line, count in misfits.items():
+        if line in cells.index:
             raise ValueError(
-                f"Line {line} looks like data, not names. Pass header=False if there are no names, "
-                f"or header={line} if these are the names; for one column with decimal commas, "
-                'sep=";".'
+                f"{options.where([line]).capitalize()} has {count} fields where the header has "
+                f"{len(names)}. The file may be cut short; if not, quote fields that hold the "
+                f"separator, set `sep` or `header`, or pass skip={sorted({*options.skip, line})}."
             )
+    return without_summaries(cells, profile.measured, options), names
 
 
-def _name(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    columns: dict[str, pd.Series] = {}
+def _has_row_names(names: list[str], sample: list[Row], profile: Profile) -> bool:
+    """Whether these are R's row names, which are unique and have no header."""
+    rows = [fields for _, fields in sample if len(fields) == len(names) + 1]
+    if profile.width != len(names) + 1 or not any(fields[-1].strip() for fields in rows):
+        return False
+    no_row_fits = all(len(fields) != len(names) for _, fields in sample)
+    return no_row_fits and len({fields[0] for fields in rows}) == len(rows)
+
+
+def _to_frame(rows: Iterator[Row], width: int) -> tuple[pd.DataFrame, dict[int, int]]:
+    """The rows, cut or padded to the width, and the number of fields in those that did not fit."""
+    chunks = []
+    misfits = {}
+    count = 0
+    while chunk := list(islice(rows, max(_CHUNK_CELLS // width, 1))):
+        count += len(chunk) * width
+        check_cells(count)
+        for line, fields in chunk:
+            if len(fields) < width or any(map(str.strip, fields[width:])):
+                misfits[line] = len(fields)
+        padded = [fields[:width] + [""] * (width - len(fields)) for _, fields in chunk]
+        chunks.append(pd.DataFrame(padded, [line for line, _ in chunk], dtype=str))
+    columns = {position: column.str.strip() for position, column in pd.concat(chunks).items()}
+    return pd.DataFrame(columns), misfits
+
+
+def name_columns(cells: pd.DataFrame, names: list[str]) -> dict[str, int]:
+    """The position of each column by its name. The name "" marks the row names."""
+    repeated = [name for name, count in Counter(names).items() if name and count > 1]
+    if repeated:
+        raise ValueError(f"The header has `{repeated[0]}` twice; rename one, or set `header`.")
+    positions: dict[str, int] = {}
     for position, name in enumerate(names):
-        column = table[position].str.strip()
-        if not name and (column == "").all():
+        if not name and (cells[position] == "").all():
             continue
-        if not columns and name in ("", "Unnamed: 0") and column.is_unique:
+        if not positions and name in ("", "Unnamed: 0") and cells[position].is_unique:
             name = ""
         elif not name:
             name = f"x{position + 1}"
-        if name in columns:
-            raise ValueError(
-                f"The header has {listing([name])} twice; rename one, or set `header`."
-            )
-        columns[name] = column
-    return pd.DataFrame(columns)
+            while name in names:
+                name += "_"
+        positions[name] = position
+    return positions
+
+
+def with_row_names(table: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
+    """Row names that only count the rows say nothing; others become the index."""
+    for first in (0, 1):
+        if names.astype(str).equals(pd.RangeIndex(first, first + len(names)).astype(str)):
+            return table.reset_index(drop=True)
+    return table.set_axis(names)

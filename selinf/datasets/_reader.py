@@ -1,154 +1,166 @@
 """Reading a table from a file as people really save it."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from selinf._core.checks import check_choice, suggestion
-from selinf._core.frame.columns import is_categorical
-from selinf.datasets import _formats as formats
-from selinf.datasets import _layout as layout
-from selinf.datasets._unpack import decoded, unpacked
-from selinf.datasets._values import Spelling
+from selinf._core.checks import check_choice, check_count
+from selinf.datasets._delimited import text_rows
+from selinf.datasets._formats import read_typed, typed_format
+from selinf.datasets._layout import data_cells, name_columns, with_row_names
+from selinf.datasets._options import Options
+from selinf.datasets._typed import tidy
+from selinf.datasets._unpack import decoded, is_workbook, marked_encoding, unpacked
+from selinf.datasets._values import convert_text
+from selinf.datasets._workbook import read_workbook
 
 
 def read_table(
     path: str | PathLike[str],
     *,
     sep: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     thousands: str | None = None,
     encoding: str | None = None,
-    header: int | bool | None = None,
-    sheet: str | None = None,
+    header: int | Iterable[int] | Literal[False] | None = None,
+    sheet: str | int | None = None,
     na_values: Iterable[Any] = (),
     text: Iterable[str] = (),
+    numbers: Iterable[str] = (),
+    date_format: str | None = None,
+    skip: Iterable[int] = (),
+    keep: Iterable[int] = (),
 ) -> pd.DataFrame:
-    """Read a CSV or TSV (also compressed), Excel, Parquet, Stata or R data file.
+    """Read a text table (also compressed), a workbook, or a Parquet, Stata, SPSS, SAS or R file.
 
-    Whatever the file makes plain is worked out: its encoding and separator, decimal commas, a
-    title above the header, blank rows, stray spaces, R's row names, and the usual spellings of
-    missing and of yes and no. Where it is ambiguous, the error names the argument that settles it.
+    Types that the file records are kept. In text, whatever the file makes plain is worked out:
+    its encoding and separator, decimal commas, dates, R's row names, and the usual spellings of
+    missing and of yes and no. Titles, units, totals and footnotes are left out with a warning.
+    Where the file is ambiguous, a warning or an error names the argument that settles it.
 
     Parameters
     ----------
     path : str or path
         The file.
     sep : str, optional
-        The character between fields.
+        The character between fields; " " stands for any run of spaces.
     decimal, thousands : str, optional
-        The decimal mark, "." or ",", and the thousands separator ("" for none).
+        The decimal mark, "." or ",", and the thousands separator ("" for none), of numbers that
+        are written as text.
     encoding : str, optional
         Such as "cp1251". A file that is not Unicode is read as Windows-1252, with a warning.
-    header : int or False, optional
-        The line of the column names, counting from 1, or False if there are none.
+    header : int, list of int or False, optional
+        The line or lines of the column names, counting from 1, or False if there are none.
     sheet : str, optional
-        The sheet of a workbook, or the data frame of an R workspace, if there are several.
+        The name of a workbook's sheet, or of a data frame in an R file, if there are several.
     na_values : list, optional
-        Further spellings of missing.
+        Further spellings, codes or value labels that mean missing.
     text : list of str, optional
         Columns to keep as categories just as they are written, such as postcodes or "NA".
+    numbers : list of str, optional
+        Columns to read as numbers though they have leading zeros or value labels, or are stored
+        as text.
+    date_format : str, optional
+        How dates are written, such as "%d/%m/%Y".
+    skip, keep : list of int, optional
+        Lines to leave out, and lines that are data though they look like a total or a note. They
+        count from 1, as in an editor or a spreadsheet.
 
     Returns
     -------
     DataFrame
-        Numbers, booleans for yes and no, and labels.
+        Numbers, dates, booleans for yes and no, labels and categories.
 
     Examples
     --------
     >>> import pathlib, tempfile, selinf
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "doses.csv")
-    ...     _ = path.write_text("Trial 7\\n\\ndrug;dose;cured\\nNone;0;No\\nA ;1.002,5;yes\\n")
-    ...     selinf.read_table(path).to_dict("list")
+    ...     _ = path.write_text("drug;dose;cured\\n;mg;\\nNone;0;No\\nA ;1.002,5;yes\\n")
+    ...     selinf.read_table(path, skip=[2]).to_dict("list")
     {'drug': ['None', 'A'], 'dose': [0.0, 1002.5], 'cured': [False, True]}
     """
     path = Path(path).expanduser()
     if not path.is_file():
         raise ValueError(f"There is no file `{path}`; check the path.")
-    if decimal is not None and check_choice("decimal", decimal, [".", ","]) == thousands:
-        raise ValueError("`decimal` and `thousands` must differ.")
-    spelling = Spelling(decimal, thousands, _strings(na_values), _strings(text))
+    options = Options(
+        sep=" " if sep == r"\s+" else sep,
+        decimal=decimal,
+        thousands=thousands,
+        encoding=encoding,
+        header=_header_lines(header),
+        sheet=None if sheet is None else str(sheet),
+        na_values=_strings(na_values),
+        text=_strings(text),
+        numbers=_strings(numbers),
+        date_format=date_format,
+        skip=_lines("skip", skip),
+        keep=_lines("keep", keep),
+    )
+    _check_options(options)
     try:
-        content = unpacked(path)
-        try:
-            table = formats.typed_table(content, path.suffix.lower(), sheet)
-            rows = formats.excel_rows(content, sheet)
-        except (ValueError, MemoryError):
-            raise
-        except Exception as error:  # each library has its own, and none says which file
-            raise ValueError(
-                f"It is damaged or cut short ({type(error).__name__}: {error})."
-            ) from error
-        if table is not None:
-            return _tidy_typed(table, replace(spelling, place="row"))
-        if rows is not None:
-            return _tidy_text(
-                layout.named_columns(rows, header, ragged=True), replace(spelling, place="row")
-            )
-        lines, sep = layout.text_rows(decoded(content, encoding), sep)
-        return _tidy_text(
-            layout.named_columns(lines, header, ragged=False), replace(spelling, sep=sep)
-        )
+        table = _read(path, options)
     except ValueError as error:
         raise ValueError(f"Cannot read `{path.name}`. {error}") from error
+    for message in options.warnings:
+        warnings.warn(f"`{path.name}`: {message}", stacklevel=2)
+    return table
+
+
+def _read(path: Path, options: Options) -> pd.DataFrame:
+    content = unpacked(path)
+    if is_workbook(content):
+        return read_workbook(content, replace(options, place="row", sep=None))
+    if file_format := typed_format(content, path.suffix):
+        options = replace(options, place="row", sep=None)
+        return tidy(read_typed(content, file_format, options), options)
+    options = replace(options, encoding=options.encoding or marked_encoding(content))
+    return _read_text(decoded(content, options), options)
+
+
+def _read_text(text: str, options: Options) -> pd.DataFrame:
+    rows, sep = text_rows(text, options)
+    options = replace(options, sep=sep)
+    cells, names = data_cells(rows, options)
+    columns = {name: cells[position] for name, position in name_columns(cells, names).items()}
+    options.check_columns(columns)
+    row_names = pd.Index(columns.pop("")) if "" in columns else pd.RangeIndex(len(cells))
+    return with_row_names(pd.DataFrame(convert_text(columns, options)), row_names.rename(None))
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(values) if pd.api.types.is_list_like(values) else [values]
 
 
 def _strings(values: Any) -> list[str]:
-    return [str(value) for value in (values if pd.api.types.is_list_like(values) else [values])]
+    return [str(value) for value in _listed(values)]
 
 
-def _check_names(table: pd.DataFrame, spelling: Spelling) -> None:
-    for name in set(spelling.text).difference(table.columns):
-        raise ValueError(f"It has no column `{name}`. {suggestion(name, table.columns)}")
+def _lines(name: str, values: Any) -> set[int]:
+    return {check_count(name, value) for value in _listed(values)}
 
 
-def _with_row_names(table: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
-    """Row names that only count the rows say nothing; others become the index."""
-    counting = any(
-        names.astype(str).equals(pd.RangeIndex(k, k + len(names)).astype(str)) for k in (0, 1)
-    )
-    return table.reset_index(drop=True) if counting else table.set_axis(names)
+def _header_lines(header: Any) -> list[int] | None:
+    if header is None:
+        return None
+    return [] if header is False else sorted(_lines("header", header))
 
 
-def _tidy_text(cells: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
-    _check_names(cells, spelling)
-    names = pd.Index(cells.pop("")).rename(None) if "" in cells else pd.RangeIndex(len(cells))
-    return _with_row_names(pd.DataFrame(spelling.convert(dict(cells.items()))), names)
-
-
-def _tidy_typed(table: pd.DataFrame, spelling: Spelling) -> pd.DataFrame:
-    if any(table.index.names):  # a named index is data
-        table = table.reset_index()
-    names, table = table.index, table.rename(columns=lambda name: str(name).strip())
-    _check_names(table, spelling)
-    table, words = table.set_axis(pd.RangeIndex(1, len(table) + 1)), {}
-    codes = pd.to_numeric(pd.Series(spelling.na_values, dtype=object), errors="coerce").dropna()
-    for name, column in table.items():
-        # Stata makes categories of a numeric column if only one of its values has a label.
-        kind = pd.api.types.infer_dtype(column.cat.categories if is_categorical(column) else column)
-        if (
-            name in spelling.text
-            or kind.startswith("mixed")
-            or (kind == "string" and not is_categorical(column))
-        ):
-            words[name] = column.astype(str).str.strip()
-        elif is_categorical(column):
-            table[name] = column.cat.remove_categories(
-                column.cat.categories.intersection(spelling.na_values)
-            )
-        elif kind in ("integer", "floating"):
-            column = column.mask(column.isin(codes))
-            table[name] = column.astype(
-                np.int64 if kind == "integer" and column.notna().all() else float
-            )
-        elif kind == "boolean":
-            table[name] = column.astype(bool if column.notna().all() else "boolean")
-    for name, column in spelling.convert(words).items():
-        table[name] = column
-    return _with_row_names(table, names)
+def _check_options(options: Options) -> None:
+    if options.sep is not None and not (isinstance(options.sep, str) and len(options.sep) == 1):
+        raise ValueError(f"`sep` must be one character, not {options.sep!r}.")
+    if options.decimal is not None:
+        check_choice("decimal", options.decimal, [".", ","])
+        if options.decimal == options.thousands:
+            raise ValueError("`decimal` and `thousands` must differ.")
+    if options.date_format is not None and "%" not in str(options.date_format):
+        raise ValueError(f'`date_format` must be like "%d/%m/%Y", not {options.date_format!r}.')
+    if lines := options.skip & options.keep:
+        raise ValueError(f"Line {min(lines)} is in both `skip` and `keep`; choose one.")
+    if names := set(options.text) & set(options.numbers):
+        raise ValueError(f"`{min(names)}` is in both `text` and `numbers`; choose one.")

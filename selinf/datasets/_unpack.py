@@ -3,9 +3,9 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -13,12 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from selinf._core import limits
+from selinf.datasets._options import Options
 
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_WORKBOOK_PART = re.compile(r"(^|/)workbook\.(xml|bin)$|^content\.xml$")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -61,14 +63,16 @@ def unpacked(path: Path) -> bytes:
         lzma.LZMAError,
         zipfile.BadZipFile,
     ) as error:
-        raise ValueError(f"It cannot be decompressed ({error}); it may be cut short.") from error
+        raise ValueError(
+            f"It is damaged or cut short, and cannot be decompressed ({error})."
+        ) from error
     return path.read_bytes()
 
 
 def _unzipped(path: Path) -> bytes:
     with zipfile.ZipFile(path) as archive:
         _check_size(sum(entry.file_size for entry in archive.infolist()), "once decompressed")
-        if "xl/workbook.xml" in archive.namelist():
+        if any(map(_WORKBOOK_PART.search, archive.namelist())):
             return path.read_bytes()
         names = [
             name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", name)
@@ -78,19 +82,33 @@ def _unzipped(path: Path) -> bytes:
                 f"It is an archive of {len(names)} files; "
                 "extract the table, or save it as CSV or .xlsx."
             )
-        return archive.read(names[0])
+        content = archive.read(names[0])
+    if content.startswith(b"PK\x03\x04"):  # a zipped workbook, itself an archive
+        with zipfile.ZipFile(io.BytesIO(content)) as inner:
+            _check_size(sum(entry.file_size for entry in inner.infolist()), "once decompressed")
+    return content
 
 
-def decoded(content: bytes, encoding: str | None) -> str:
-    """The text, by the given encoding, a byte-order mark, UTF-8, or with a warning Windows-1252."""
-    known = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+def is_workbook(content: bytes) -> bool:
+    """Whether unpacked content is a zipped workbook, or one in Excel's older format."""
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((name for mark, name in _MARKS if content.startswith(mark)), None)
+
+
+def decoded(content: bytes, options: Options) -> str:
+    """The text, in the known encoding, or else UTF-8, or with a warning Windows-1252."""
+    known = options.encoding
     sample = content[:2000]
     if not known and sample.count(0) > len(sample) / 4:
         known = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(known or "utf-8")
     except LookupError:
-        raise ValueError(f"There is no `encoding` called {encoding!r}.") from None
+        raise ValueError(f"There is no `encoding` called {known!r}.") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         # Western text has an accent here and there. Whole words of high bytes are another script.
@@ -105,13 +123,13 @@ def decoded(content: bytes, encoding: str | None) -> str:
                 "or name the file's code page as `encoding`."
             ) from None
         text = content.decode("cp1252")
-        warnings.warn(
+        options.warn(
             f"Line {line} is not UTF-8, so the file was read as Windows-1252. If accented letters "
-            "look wrong, name its code page as `encoding`.",
-            stacklevel=4,
+            "look wrong, name its code page as `encoding`."
         )
     if "\0" in text:
         raise ValueError(
-            "It is not text, nor an Excel, Parquet, Stata or R file; check `encoding`."
+            "It is not text, nor a workbook, nor a Parquet, Stata, SPSS, SAS or R file. "
+            "It may be damaged; if it is text, check `encoding`."
         )
     return text.removeprefix("\ufeff").removesuffix("\x1a")

@@ -25,15 +25,6 @@ CLEAN = pd.DataFrame(
 )
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def read(content, name="table.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / name, **options)
-
-    return read
-
-
 dialects = st.fixed_dictionaries(
     {
         "sep": st.sampled_from(",;\t|"),
@@ -61,7 +52,7 @@ amounts = st.lists(
 )
 
 
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.filterwarnings("ignore:.*(Windows-1252|as a title|as a thousands separator)")
 @settings(derandomize=True, max_examples=200, deadline=None, database=None)
 @given(dialects, amounts)
 def test_any_ordinary_dialect_reads_back(tmp_path_factory, d, income):
@@ -118,9 +109,11 @@ WRITERS = {
 def test_every_format_gives_the_same_table_and_a_damaged_one_an_error(tmp_path, suffix):
     path = tmp_path / f"table.{suffix}"
     WRITERS[suffix](CLEAN, path)
-    assert_frame_equal(read_table(path), CLEAN)
+    # Stata has no booleans, and the text that stands in for them stays text.
+    expected = CLEAN.assign(smoker=["yes", "no", "no", "yes"]) if suffix == "dta" else CLEAN
+    assert_frame_equal(read_table(path), expected)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    with pytest.raises(ValueError, match="Cannot read `table"):
+    with pytest.raises(ValueError, match=r"Cannot read `table.*damaged or cut short"):
         read_table(path)
 
 
