@@ -1,6 +1,8 @@
 """Dates written as text, read only where day, month and year cannot be mistaken."""
 
 import re
+from collections.abc import Iterable
+from itertools import product
 
 import pandas as pd
 
@@ -28,52 +30,87 @@ _DAY_FORMATS = [
 ]
 _TIME_FORMATS = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
 
+_DATE_NAME = re.compile(r"(?<![a-z])(date|day|datum|fecha)(?![a-z])", re.IGNORECASE)
+_DAY_ZERO = "1899-12-30"
+_DAY_NUMBERS = (10_959, 54_789)  # 1930 to 2050
+
 
 def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell.strip()) is not None
 
 
-def in_format(cells: pd.Series, date_format: str, utc: bool = False) -> pd.Series | None:
+def in_format(cells: pd.Series, date_format: str) -> pd.Series | None:
     """The cells as dates, or None unless they all have that format."""
+    is_zoned = False
+    if date_format == "ISO8601":
+        if not cells.dropna().str.fullmatch(_ISO).all():  # pandas would take a bare year
+            return None
+        # Offsets change with summer time, and a column has only one time zone.
+        is_zoned = bool(cells.dropna().str.contains(rf":\d\d(?:\.\d+)?{_ZONE}$").all())
+        cells = cells.str.replace(" UTC", "Z")
     try:
-        return pd.to_datetime(cells, format=date_format, utc=utc)
+        return pd.to_datetime(cells, format=date_format, utc=is_zoned)
     except ValueError:
         return None
+
+
+def readings(cells: pd.Series) -> dict[str, pd.Series]:
+    """The different sets of dates that the cells could mean, each under its format."""
+    if cells.empty or not is_date(cells.iloc[0]):
+        return {}
+    dates = in_format(cells, "ISO8601")
+    if dates is not None:
+        return {"ISO8601": dates}
+    found: dict[str, pd.Series] = {}
+    for day, time in product(_DAY_FORMATS, _TIME_FORMATS):
+        if in_format(cells.iloc[:1], day + time) is None:
+            continue
+        dates = in_format(cells, day + time)
+        if dates is not None and not any(dates.equals(other) for other in found.values()):
+            found[day + time] = dates
+    return found
+
+
+def as_arguments(formats: Iterable[str]) -> str:
+    return " or ".join(f'date_format="{date_format}"' for date_format in formats)
 
 
 def read_dates(name: str, cells: pd.Series, options: Options) -> pd.Series | None:
     """The cells as dates, or None if they are not dates or could be more than one set of them."""
     if cells.empty or not is_date(cells.iloc[0]):
         return None
-    if cells.str.fullmatch(_ISO).all():
-        # Offsets change with summer time, and a column has only one time zone.
-        zoned = cells.str.contains(rf":\d\d(?:\.\d+)?{_ZONE}$").all()
-        dates = in_format(cells.str.replace(" UTC", "Z"), "ISO8601", utc=bool(zoned))
-        if dates is not None:
-            return dates
-
-    readings = {}
-    for date_format in (day + time for day in _DAY_FORMATS for time in _TIME_FORMATS):
-        if in_format(cells.iloc[:1], date_format) is None:
-            continue
-        dates = in_format(cells, date_format)
-        if dates is not None and not any(dates.equals(other) for other in readings.values()):
-            readings[date_format] = dates
-    # Two digits do not say which century.
-    if len(readings) == 1 and "%Y" in next(iter(readings)):
-        return next(iter(readings.values()))
-    if readings:
-        choices = " or ".join(f'date_format="{date_format}"' for date_format in readings)
+    found = readings(cells)
+    # A year of two digits does not say which century.
+    if len(found) == 1 and "%y" not in next(iter(found)):
+        return next(iter(found.values()))
+    if found:
         options.warn(
             f"`{name}` stays text, since {cells.iloc[0]!r} could be more than one date; "
-            f"pass {choices}."
+            f"pass {as_arguments(found)}."
         )
-    else:
-        others = cells[~cells.str.fullmatch(_DATE.pattern)]
-        example = (
-            f": {options.where(others.index[:1])} holds {others.iloc[0]!r}" if len(others) else ""
-        )
-        options.warn(
-            f"`{name}` stays text, since its cells are not all valid dates of one format{example}."
-        )
+        return None
+    message = f"`{name}` stays text, since its cells are not all valid dates of one format"
+    others = cells[~cells.str.fullmatch(_DATE.pattern)]
+    if len(others):
+        message += f": {options.where(others.index[:1])} holds {others.iloc[0]!r}"
+    options.warn(f"{message}.")
     return None
+
+
+def read_day_numbers(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """Point out, or convert, dates that show as a spreadsheet's count of days."""
+    for name in filter(_DATE_NAME.search, table.columns):
+        column = table[name].dropna()
+        if name in options.numbers or column.empty or column.dtype.kind not in "if":
+            continue
+        if not column.between(*_DAY_NUMBERS).all():
+            continue
+        if options.date_format == "excel":
+            days = pd.to_datetime(table[name], unit="D", origin=_DAY_ZERO)
+            table = table.assign(**{name: days.dt.round("s")})
+        else:
+            options.warn(
+                f"`{name}` holds numbers such as {column.iloc[0]}, which may be a spreadsheet's "
+                f'dates. Pass date_format="excel" if they are, or numbers=[{name!r}] if not.'
+            )
+    return table

@@ -89,7 +89,7 @@ def _read_stata(content: bytes, options: Options) -> Stored:
         _, metadata = pyreadstat.read_dta(
             io.BytesIO(content), metadataonly=True, encoding=options.encoding
         )
-    check_cells(metadata.number_rows * metadata.number_columns)
+    check_cells((metadata.number_rows or 0) * len(metadata.column_names))
     with naming_damage("Stata"), warnings.catch_warnings(action="ignore"):  # about leap seconds
         with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
             table = reader.read(convert_categoricals=False)

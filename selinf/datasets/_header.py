@@ -131,6 +131,8 @@ def _is_full(fields: list[str], profile: Profile, options: Options) -> bool:
     count = len(filled(fields))
     if fields[0].startswith("#") and len(fields) != profile.width:
         return False
+    if options.sep == " " and len(fields) > profile.width:
+        return False  # the words of a title
     if len(profile.used) == 2 and fields[0].strip() and options.sep != " ":
         return count >= 2  # a lone cell is a title
     return count >= len(profile.used) - 1
@@ -245,6 +247,9 @@ def _is_import_id(fields: list[str]) -> bool:
 
 
 def _is_description(fields: list[str], profile: Profile) -> bool:
+    is_dashes = all(not field.strip(" -–—") for field in fields)  # for "no unit"
+    if is_dashes and len(profile.used) > 1:
+        return True
     words = profile.words(fields)
     if (profile.measured and not words) or profile.recurs(fields):
         return False
@@ -254,5 +259,6 @@ def _is_description(fields: list[str], profile: Profile) -> bool:
         is_usual = any(_QUESTION_OR_UNIT.fullmatch(field.strip()) for field in later)
         return len(marked) >= len(fields) / 2 and not is_usual
     # One word beside ordinary labels is more likely a stray value in a row of data.
-    stands_alone = len(filled(fields)) == len(words) and len(profile.used) > 1
-    return len(words) > 1 or bool(marked) or stands_alone
+    labels = [position for position in profile.used if position not in profile.measured]
+    stands_alone = len(profile.used) > 1 and not any(_field(fields, j) for j in labels)
+    return len(set(words)) > 1 or bool(marked) or stands_alone

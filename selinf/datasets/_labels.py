@@ -42,12 +42,12 @@ def merge_lookalikes(name: str, column: pd.Series, options: Options) -> pd.Serie
 def _warn_of_case(name: str, labels: list[str], options: Options) -> None:
     spellings = defaultdict(list)
     for label in labels:
-        spellings[label.casefold()].append(label)
+        spellings[unicodedata.normalize("NFKC", label).casefold()].append(label)
     clash = next((group for group in spellings.values() if len(group) > 1), None)
     if clash:
         options.warn(
-            f"`{name}` has the labels {listing(clash)}, which differ only in case and count as "
-            f"different levels. Correct them, or pass text=[{name!r}] if they do differ."
+            f"`{name}` has the labels {listing(clash)}, which differ only in case or width and "
+            f"count as different levels. Correct them, or pass text=[{name!r}] if they do differ."
         )
 
 

@@ -101,7 +101,7 @@ def read_r(content: bytes, options: Options) -> Stored:
 
 def _table(source: _Object, options: Options) -> Stored:
     names = []
-    columns = []
+    columns: list[pd.Series] = []
     value_labels = {}
     for name, column, labels in _columns("", source, options):
         if labels:

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from selinf._core.checks import check_choice, check_count
+from selinf.datasets._dates import read_day_numbers
 from selinf.datasets._delimited import text_rows
 from selinf.datasets._formats import read_typed, typed_format
 from selinf.datasets._layout import data_cells, name_columns, with_row_names
@@ -66,7 +67,8 @@ def read_table(
         Columns to read as numbers though they have leading zeros or value labels, or are stored
         as text.
     date_format : str, optional
-        How dates are written, such as "%d/%m/%Y".
+        How dates are written, such as "%d/%m/%Y", "ISO8601", or "excel" for a spreadsheet's
+        count of days.
     skip, keep : list of int, optional
         Lines to leave out, and lines that are data though they look like a total or a note. They
         count from 1, as in an editor or a spreadsheet.
@@ -115,12 +117,14 @@ def read_table(
 def _read(path: Path, options: Options) -> pd.DataFrame:
     content = unpacked(path)
     if is_workbook(content):
-        return read_workbook(content, replace(options, place="row", sep=None))
+        table = read_workbook(content, replace(options, place="row", sep=None))
+        return read_day_numbers(table, options)
     if file_format := typed_format(content, path.suffix):
         options = replace(options, place="row", sep=None)
         return tidy(read_typed(content, file_format, options), options)
     options = replace(options, encoding=options.encoding or marked_encoding(content))
-    return _read_text(decoded(content, options), options)
+    table = _read_text(decoded(content, options), options)
+    return read_day_numbers(table, options)
 
 
 def _read_text(text: str, options: Options) -> pd.DataFrame:
@@ -158,7 +162,9 @@ def _check_options(options: Options) -> None:
         check_choice("decimal", options.decimal, [".", ","])
         if options.decimal == options.thousands:
             raise ValueError("`decimal` and `thousands` must differ.")
-    if options.date_format is not None and "%" not in str(options.date_format):
+    if options.date_format not in (None, "ISO8601", "excel") and "%" not in str(
+        options.date_format
+    ):
         raise ValueError(f'`date_format` must be like "%d/%m/%Y", not {options.date_format!r}.')
     if lines := options.skip & options.keep:
         raise ValueError(f"Line {min(lines)} is in both `skip` and `keep`; choose one.")

@@ -47,11 +47,6 @@ def without_summaries(cells: pd.DataFrame, measured: list[int], options: Options
         found = [line for line in found if line not in results]
         claims = {line: label for line, label in claims.items() if line not in results}
 
-    # The rest of a block of statistics, such as SD and N, goes with it.
-    if found:
-        foot = _foot(cells.index, labelled)
-        if any(line in found for line in foot):
-            found += [line for line in foot if labelled[line][0] == "other"]
     _warn_of_unconfirmed(cells.index, claims, found, options)
     return leave_out(cells, found, "totals or other summaries", options)
 
@@ -61,7 +56,7 @@ def _labelled_rows(
 ) -> dict[int, tuple[Kind, str]]:
     """The lines whose labels announce a summary. One may stand in a first column of numbers."""
     positions = [j for j in cells.columns if j not in measured or j == measured[0]]
-    labelled = {}
+    labelled: dict[int, tuple[Kind, str]] = {}
     for position in positions:
         column = cells[position]
         kinds = {label: kind for label in column.unique().tolist() if (kind := _kind(label))}
@@ -138,7 +133,10 @@ def _confirmed(
     found = [line for line in found if matched[labelled[line][1]] > claimed[labelled[line][1]] / 2]
     if not found:
         # A company called Total is one of the rows that the real total sums.
-        found = _last_row_if_summary(cells.index, values, rounding, labelled)
+        return _last_row_if_summary(cells.index, values, rounding, labelled)
+    # The rest of a block of statistics, such as SD and N, goes with it.
+    if any(line in found for line in foot):
+        found += [line for line in foot if labelled[line][0] == "other"]
     return found
 
 

@@ -17,7 +17,7 @@ from selinf.datasets._labels import (
 )
 from selinf.datasets._layout import with_row_names
 from selinf.datasets._options import Options
-from selinf.datasets._values import MISSING_NUMBER, as_written, convert_text
+from selinf.datasets._values import MISSING, MISSING_NUMBER, as_written, convert_text
 
 
 @dataclass(frozen=True)
@@ -119,8 +119,8 @@ def stored_text(name: str, column: pd.Series, options: Options) -> pd.Series:
     is_blank = column.map(normal_form, na_action="ignore") == ""
     column = column.mask(is_blank | column.isin(options.na_values))
     if options.date_format and column.notna().any():
-        days = dates.in_format(column, options.date_format)
-        if days is not None:
+        days = dates.in_format(column.mask(column.str.lower().isin(MISSING)), options.date_format)
+        if days is not None and days.notna().any():
             return days
     return merge_lookalikes(name, column, options)
 

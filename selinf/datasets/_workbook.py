@@ -7,7 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from selinf._core.frame.columns import looks_numeric
+from selinf._core.checks import listing
+from selinf._core.frame.columns import is_categorical, looks_numeric
+from selinf.datasets import _dates as dates
 from selinf.datasets import _xlsx as xlsx
 from selinf.datasets._delimited import Row
 from selinf.datasets._labels import merge_lookalikes, spell
@@ -65,7 +67,20 @@ def _open_sheet(content: bytes, options: Options) -> Any:
         if sheet.end is not None:
             check_cells((sheet.end[0] + 1) * (sheet.end[1] + 1))
             sheets[page.name] = sheet
+
+    # A sheet with a single column of prose describes the table, and is no rival to it.
+    notes = [name for name, sheet in sheets.items() if _is_prose(sheet)]
+    tables = [name for name in sheets if name not in notes]
+    if notes and len(tables) == 1:
+        options.warn(
+            f'Passed over {listing(notes)} as notes. Pass sheet="{tables[0]}" if that is right.'
+        )
+        return sheets[tables[0]]
     return choose_part(sheets, None, "sheet")
+
+
+def _is_prose(sheet: Any) -> bool:
+    return sheet.width == 1 and all(isinstance(row[0], str) for row in sheet.to_python())
 
 
 def _rows(grid: Grid) -> Iterator[Row]:
@@ -135,8 +150,10 @@ def _numbers(name: str, amounts: pd.Series, text: pd.Series, options: Options) -
     amounts = amounts[~amounts.isin(codes)]
     if len(words):
         spelt = convert_text({name: words}, options)[name]
-        if not pd.api.types.is_numeric_dtype(spelt):  # such as 01234 beside 10001
+        if is_categorical(spelt):  # such as 01234 beside 10001
             return text[amounts.index.union(words.index)].reindex(text.index).astype("category")
+        if not pd.api.types.is_numeric_dtype(spelt):
+            refuse_strays(name, words, "numbers", options)
         amounts = pd.concat([amounts, spelt.astype(float)])
     column = amounts.reindex(text.index)
     is_whole = (column == column.round()).all() and (column.abs() < 2**53).all()
@@ -144,13 +161,19 @@ def _numbers(name: str, amounts: pd.Series, text: pd.Series, options: Options) -
 
 
 def _warn_of_text(name: str, column: pd.Series, options: Options) -> None:
-    """Speak of text that was probably typed or pasted in place of a number or a blank."""
+    """Speak of text that was probably typed or pasted in place of a date, number or blank."""
     if pd.api.types.infer_dtype(column) != "string":
         return
     labels = column.dropna().unique()
     blanks = [label for label in labels if label.lower() in MISSING]
     others = [label for label in labels if label.lower() not in MISSING_NUMBER]
-    if others and all(map(is_number, others)):
+    formats = dates.readings(pd.Series(others, dtype=str))
+    if formats:
+        options.warn(
+            f"`{name}` holds dates stored as text, such as {others[0]!r}, and stays text. Pass "
+            f"{dates.as_arguments(formats)} for dates, or text=[{name!r}] for categories."
+        )
+    elif others and all(map(is_number, others)):
         options.warn(
             f"`{name}` holds numbers stored as text, such as {others[0]!r}, and stays text. Pass "
             f"numbers=[{name!r}] for numbers, or text=[{name!r}] for categories."

@@ -54,6 +54,8 @@ EXTRAS = {
     "padded title": ([["Exported by", "lab", None], NAMES, *DATA], "1"),
     "comment": ([["# exported", " twice"], NAMES, *DATA], "1"),
     "units": ([NAMES, [None, "mg", "kg"], *DATA], "2"),
+    "no units": ([NAMES, [None, "-", "-"], *DATA], "2"),
+    "same unit": ([NAMES, [None, "cm", "cm"], *DATA], "2"),
     "one unit": ([NAMES, [None, "(mg)", None], *DATA], "2"),
     "questions": ([NAMES, ["Where?", "How much?", "Your age"], *DATA], "2"),
     "Qualtrics": ([NAMES, ["site", "Dose", "Age"], IMPORT_IDS, *DATA], "2 and 3"),
@@ -96,6 +98,16 @@ def test_a_company_called_total_stays(read, remedies):
     assert read(rows, **skip).to_dict("list") == TABLE
     with pytest.warns(UserWarning, match="Left out (line|row) 7"):
         assert len(read([*rows, ["Total", 20.25, 122]], **keep)) == 5
+
+
+def test_a_level_called_n_above_the_total_stays(read):
+    with pytest.warns(UserWarning, match="Left out (line|row) 7 as"):
+        assert len(read([NAMES, *DATA, ["N", 20, 90], ["Total", 36.75, 200]])) == 5
+
+
+def test_a_first_case_that_refused_every_question_is_not_dropped(read):
+    with pytest.raises(ValueError, match="holds 'refused'"):
+        read([NAMES, ["C", "refused", "refused"], *DATA])
 
 
 def test_a_total_in_a_column_of_numbers(read):

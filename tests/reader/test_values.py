@@ -145,6 +145,20 @@ def test_dates_that_cannot_be_mistaken_are_dates(saved, cell, expected):
     assert days[1] is pd.NaT
 
 
+def test_a_spreadsheets_count_of_days_is_pointed_out(saved, remedies):
+    content = "visit_date,update\n45296,45296\n45335.5,45335\n"
+    with pytest.warns(UserWarning, match="`visit_date` holds numbers") as caught:
+        saved(content)
+    dates, numbers = remedies(caught[0].message)
+    assert saved(content, **dates).iloc[1].tolist() == [pd.Timestamp("2024-02-13 12:00"), 45335]
+    assert saved(content, **numbers)["visit_date"].tolist() == [45296, 45335.5]
+
+
+def test_a_title_above_columns_split_by_spaces(saved):
+    with pytest.warns(UserWarning, match="line 1 as a title"):
+        assert list(saved("Our three trials\nx y\n1 2\n3 4\n5 7\n")) == ["x", "y"]
+
+
 def test_an_impossible_date_keeps_the_column_as_text(saved):
     with pytest.warns(UserWarning, match="not all valid dates"):
         assert saved("a\n2024-02-28\n2024-02-30\n")["a"][1] == "2024-02-30"

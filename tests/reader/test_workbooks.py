@@ -42,6 +42,30 @@ def test_numbers_stored_as_text_stay_text_until_asked_for(sheet, remedies):
     assert sheet(rows, **text)["code"].cat.categories.tolist() == ["1.1", "1.10"]
 
 
+@pytest.mark.parametrize("cell", ["2024-01-13", "13.01.2024"])
+def test_dates_stored_as_text_stay_text_until_asked_for(sheet, remedies, cell):
+    with pytest.warns(UserWarning, match="dates stored as text") as caught:
+        assert sheet([["day"], [cell]])["day"].tolist() == [cell]
+    date_format, text = remedies(caught[0].message)
+    assert sheet([["day"], [cell]], **date_format)["day"][0] == pd.Timestamp("2024-01-13")
+    assert sheet([["day"], [cell]], **text)["day"].tolist() == [cell]
+
+
+def test_text_that_only_resembles_a_number_is_refused(sheet):
+    with pytest.raises(ValueError, match=r"row 3 holds '\(0\.75\)'"):
+        sheet([["x"], [1.5], ["(0.75)"], [2.5]])
+
+
+def test_a_sheet_of_notes_is_passed_over(tmp_path, remedies):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"About": ["Doses are in mg"]}).to_excel(book, sheet_name="Notes", index=False)
+        pd.DataFrame({"x": [1], "y": [2]}).to_excel(book, sheet_name="Data", index=False)
+    with pytest.warns(UserWarning, match="Passed over `Notes`") as caught:
+        assert list(read_table(path)) == ["x", "y"]
+    assert list(read_table(path, **remedies(caught[0].message)[0])) == ["x", "y"]
+
+
 def test_namibia_stays(sheet, remedies):
     rows = [["country"], ["DE"], ["NA"]]
     with pytest.warns(UserWarning, match="'NA', which stays") as caught:
