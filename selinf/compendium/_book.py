@@ -44,7 +44,7 @@ _STYLE = """
 .cell_output thead {border-bottom: 1px solid}
 """
 _METHODS = ["lasso", "boosting", "fission", "trend", "interactions", "factorial"]
-_MANUAL = ["running", "data", "calibration", "replication", "benchmarks", "extending"]
+_MANUAL = ["running", "data", "files", "calibration", "replication", "benchmarks", "extending"]
 _PARTS = {"": "Lessons", "simulations": "Simulations", "paper_data": "On the papers' files"}
 
 
