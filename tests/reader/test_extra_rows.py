@@ -213,3 +213,13 @@ def test_a_saved_row_of_means_stays(tmp_path, remedies):
     keep, skip = remedies(caught[0].message)
     assert read_table(tmp_path / "saved.csv", **keep).equals(table)
     assert read_table(tmp_path / "saved.csv", **skip).equals(table[:2])
+
+
+def test_either_of_two_rows_can_be_named_as_the_header(read, remedies):
+    rows = [["Our data", 2024], ["a", "b"], [1, 2], [3, 4], [5, 7]]
+    with pytest.raises(ValueError, match="could hold the names") as caught:
+        read(rows)
+    second, first = remedies(caught.value)
+    assert list(read(rows, **second)) == ["a", "b"]
+    with pytest.warns(UserWarning, match="Left out (line|row) 2"):
+        assert list(read(rows, **first)) == ["Our data", "2024"]

@@ -203,3 +203,17 @@ def test_arguments_apply_to_a_typed_file(tmp_path):
         "site": ["1", "2"],
         "dose": [1.5, 2.25],
     }
+
+
+def test_text_of_r_in_an_undeclared_code_page(saved, remedies):
+    # Text with no declared encoding, as R on Windows saved it: "test" becomes "tést".
+    content = gzip.decompress((FILES / "list.rds").read_bytes()).replace(b"test", b"t\xe9st")
+    with pytest.raises(ValueError, match="name its code page") as caught:
+        saved(content, "list.rds")
+    assert saved(content, "list.rds", sheet="tést", **remedies(caught.value)[0]).shape == (1, 2)
+
+
+def test_an_old_stata_file_in_another_code_page(tmp_path):
+    towns = pd.DataFrame({"town": ["Омск".encode("cp1251").decode("latin-1")]})
+    towns.to_stata(tmp_path / "t.dta", write_index=False, version=114)
+    assert read_table(tmp_path / "t.dta", encoding="cp1251")["town"].tolist() == ["Омск"]
