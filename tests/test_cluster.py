@@ -4,10 +4,11 @@ import socket
 
 import papermill
 import pytest
+from distributed import Client
 from local_cluster import local_cluster
 from pandas.testing import assert_frame_equal, assert_series_equal
 from support import ROOT
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import selinf
 from selinf.simulation import glm_sample, replicate
@@ -19,6 +20,32 @@ pytestmark = pytest.mark.slow
 def address():
     with local_cluster(2) as cluster:
         yield cluster.scheduler_address
+
+
+def test_a_trial_has_one_thread_on_workers_that_have_more(address):
+    def most_threads():
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    def allow(threads):
+        import selinf  # noqa: F401 (it loads the libraries that have the pools)
+
+        threadpool_limits(threads)
+
+    def allow_everywhere(client, threads):
+        # As tasks, since threadpoolctl obeys only the thread that first set a limit.
+        for worker in client.nthreads():
+            client.submit(allow, threads, workers=[worker], pure=False).result()
+
+    # Dask starts its workers with one thread, which would hide a missing limit.
+    with Client(address, set_as_default=False) as client:
+        allow_everywhere(client, 2)
+        try:
+            study = replicate(lambda rng: {"threads": most_threads()}, 8, scheduler=address)
+            outside_a_trial = set(client.run(most_threads).values())
+        finally:
+            allow_everywhere(client, 1)
+    assert outside_a_trial == {2}
+    assert study.table["threads"].tolist() == [1] * 8
 
 
 def test_a_killed_worker_changes_nothing(address, tmp_path):
@@ -35,11 +62,10 @@ def test_a_killed_worker_changes_nothing(address, tmp_path):
         if rng.random() < 0.2:
             raise ArithmeticError("unlucky")
         X, y, *_ = glm_sample("gaussian", n=80, p=6, rng=rng)
-        threads = max(pool["num_threads"] for pool in threadpool_info())
-        return selinf.lasso_inference(X, y, rng=rng).table.assign(threads=threads)
+        return selinf.lasso_inference(X, y, rng=rng).table
 
     serial, spread = replicate(trial, 40, rng=1), replicate(trial, 40, rng=1, scheduler=address)
-    assert marker.exists() and len(serial.failures) and (spread.table["threads"] == 1).all()
+    assert marker.exists() and len(serial.failures)
     assert_frame_equal(spread.table, serial.table, check_exact=True)
     assert_series_equal(spread.failures, serial.failures)
 

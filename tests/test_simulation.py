@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,6 +65,31 @@ def test_copies_of_an_interval_do_not_shrink_the_monte_carlo_error():
     assert summary.mc_error == pytest.approx(
         np.sqrt(summary.coverage * (1 - summary.coverage) / 199)
     )
+
+
+def test_a_score_keeps_column_labels_that_are_not_text():
+    labels = ["conf_low", "conf_high", 2024, "2024", 0.5, ("a", 1)]
+    scored = score(pd.DataFrame([[-1.0, 1.0, 2.0, 3.0, 4.0, 5.0]], columns=labels), 0.0, method="m")
+    assert list(scored) == ["method", *labels, "target", "covered", "width", "rejected"]
+    assert scored[2024].item() == 2
+
+
+@pytest.mark.slow
+def test_a_trial_has_one_thread_also_in_a_library_imported_after_the_first_study():
+    code = """
+from threadpoolctl import threadpool_info, threadpool_limits
+from selinf.simulation import replicate
+
+def trial(rng):
+    return {"threads": max(pool["num_threads"] for pool in threadpool_info())}
+
+replicate(trial, 1)
+pools = len(threadpool_info())
+import sklearn
+threadpool_limits(2)
+print(len(threadpool_info()) > pools, trial(None)["threads"], *replicate(trial, 1).table.threads)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "True 2 1\n"
 
 
 def test_the_generator_has_the_dispersion_and_correlation_asked_for():

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.result.tables import table_of
-
 
 def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
     """Mark each interval of a result's table against its target.
@@ -39,17 +37,19 @@ def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
     truth = np.broadcast_to(np.asarray(target, dtype=float), len(table))
     if np.isnan(truth).any():
         raise ValueError(f"`target` has no value for `{table.index[np.isnan(truth)][0]}`.")
+    # A study scores thousands of small tables, and taking them apart by column is slow.
     plain = all(dtype == np.float64 for dtype in table.dtypes.to_numpy())
     values = table.to_numpy().T if plain else (column.to_numpy() for _, column in table.items())
     columns = dict(zip(table.columns.tolist(), values, strict=True))
-    low, high = columns["conf_low"], columns["conf_high"]
+    low = columns["conf_low"]
+    high = columns["conf_high"]
     marks = {
         "target": truth,
         "covered": (low <= truth) & (truth <= high),
         "width": high - low,
         "rejected": (low > 0) | (high < 0),
     }
-    return table_of(labels | columns | marks, table.index)
+    return pd.DataFrame(labels | columns | marks, table.index)
 
 
 def performance(scores: pd.DataFrame, by: str | Sequence[str] | None = None) -> pd.DataFrame:

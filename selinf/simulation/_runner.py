@@ -1,8 +1,9 @@
 """Running a trial many times, with the same result on any number of workers."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -129,14 +130,15 @@ def _child(seed: int, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Finding the pools is slow, so it is done again only after an import, which may add one."""
     return ThreadpoolController()
 
 
 def _attempt(trial: Trial, seed: int, number: int) -> pd.DataFrame | str:
     # One thread everywhere: sums then round alike, and workers do not fight over cores.
-    with _thread_pools().limit(limits=1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         try:
             outcome = trial(_child(seed, number))
         except Exception as error:
