@@ -73,6 +73,8 @@ def _execute(entry: Entry, path: Path, figures: Path, show_bar: bool) -> str:
     """Write the executed notebook to `path`, and describe the cell that failed, if one did."""
     import papermill
 
+    from selinf.compendium._kernel import OwnKernelManager
+
     # Some messages of the Jupyter client repeat, at length, what an Outcome says.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
@@ -81,6 +83,7 @@ def _execute(entry: Entry, path: Path, figures: Path, show_bar: bool) -> str:
             path,
             parameters={**entry.parameters, "out": str(figures)},
             progress_bar=show_bar and {"desc": entry.name, "leave": False},
+            kernel_manager_class=OwnKernelManager,
             request_save_on_cell_execute=False,
             extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         )

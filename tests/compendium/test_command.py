@@ -1,5 +1,6 @@
 """`selinf reproduce`, `selinf copy` and nbval, on small notebooks made here."""
 
+import json
 import os
 import re
 import shutil
@@ -63,6 +64,19 @@ def test_a_failed_run_leaves_the_last_good_one(shelf, tmp_path, monkeypatch):
     good = kept.read_bytes()
     write_notebook(shelf / "a.ipynb", "1 / 0")
     assert cli.main(arguments) == 1 and kept.read_bytes() == good
+
+
+def test_notebooks_run_on_this_interpreter_whatever_python3_names(shelf, tmp_path, monkeypatch):
+    other = tmp_path / "jupyter/kernels/python3"
+    other.mkdir(parents=True)
+    spec = {"argv": [str(tmp_path / "other-python")], "display_name": "Other", "language": "python"}
+    (other / "kernel.json").write_text(json.dumps(spec))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    monkeypatch.setattr(cli, "write_book", str)
+    write_notebook(shelf / "a.ipynb", "import sys; print(sys.executable)")
+    assert cli.main(["reproduce", "--out", str(tmp_path)]) == 0
+    (printed,) = nbformat.read(tmp_path / "notebooks/a.ipynb", 4).cells[-1].outputs
+    assert printed.text.strip() == sys.executable
 
 
 def test_ctrl_c_stops_the_kernels_and_keeps_what_was_finished(tmp_path):
