@@ -13,6 +13,7 @@ from numba.core.dispatcher import Dispatcher
 
 _PACKAGE = __name__.partition(".")[0]
 _SCALARS = (Number, str, bytes, Enum, np.generic, np.dtype, types.Type)
+_TUPLES = (types.Tuple, types.UniTuple, types.NamedTuple, types.NamedUniTuple)
 
 
 def fingerprint(kernel: Any, argument_types: Iterable[Any]) -> str:
@@ -25,9 +26,9 @@ def fingerprint(kernel: Any, argument_types: Iterable[Any]) -> str:
 def _named_tuples(argument_types: Iterable[Any]) -> Iterator[type]:
     """The named tuples among the arguments, whose fields a kernel finds by position."""
     for argument in argument_types:
-        if isinstance(argument, types.BaseNamedTuple):
+        if isinstance(argument, types.NamedTuple | types.NamedUniTuple):
             yield argument.instance_class
-        if isinstance(argument, types.BaseTuple):
+        if isinstance(argument, _TUPLES):
             yield from _named_tuples(argument.types)
 
 
