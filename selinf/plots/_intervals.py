@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from selinf.plots._margin import MARGIN_INCHES, write_margin
 from selinf.plots._style import BLUE, GREY, axes_or_new, literal, looks, say_empty
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ def forest(
     ax: "Axes | None" = None,
     level: float | None = None,
     scale: pd.Series | None = None,
+    per: str | None = None,
     limits: tuple[float, float] | None = None,
 ) -> "Axes":
     """Draw several methods' intervals, term by term. An arrow marks one that runs off the plot.
@@ -31,7 +33,11 @@ def forest(
     level : float, optional
         The confidence level, for the axis label.
     scale : Series, optional
-        A positive factor for each term, such as its column's standard deviation.
+        A positive factor for each term, such as its column's standard deviation, which puts
+        terms with different units on one axis. The last table's own numbers are then printed at
+        the right, if there is room.
+    per : str, optional
+        What `scale` stands for, for the axis label: "effect per ...".
     limits : (float, float), optional
         The range of the axis. By default a few very long intervals do not stretch it.
 
@@ -47,13 +53,17 @@ def forest(
     >>> ax = selinf.plots.forest({"naive": result.naive, "selective": result.table})
     """
     terms = pd.Index(list(dict.fromkeys(term for t in tables.values() for term in t.index)))
-    ax = axes_or_new(ax, (7, min(1.4 + len(terms) * (0.1 + 0.09 * len(tables)), 30)))
+    if scale is not None:
+        _check_scale(scale, tables)
+    width = 7 if scale is None else 7 + MARGIN_INCHES
+    height = min(1.4 + len(terms) * (0.1 + 0.09 * len(tables)), 30)
+    ax = axes_or_new(ax, (width, height))
     if terms.empty:
         return say_empty(ax, "No term was selected.")
     drawn = {}
     for method, table in tables.items():
         part = table[["estimate", "conf_low", "conf_high"]].dropna()
-        drawn[method] = part if scale is None else part.mul(scale[part.index], axis=0)
+        drawn[method] = part if scale is None else part.mul(scale.loc[part.index], axis=0)
     left, right = limits or _limits(pd.concat(drawn.values()))
     inset = 0.01 * (right - left)
     for rank, (method, look) in enumerate(looks(tables).items()):
@@ -71,22 +81,37 @@ def forest(
     ax.axvline(0, color=GREY, lw=0.8, zorder=0)
     ax.set_yticks(range(len(terms)), [literal(term) for term in terms])
     ax.set(xlim=(left, right), ylim=(len(terms) - 0.5, -0.5))
-    ax.set_xlabel(f"estimate and {'' if level is None else f'{100 * level:g}% '}interval")
+    interval = "interval" if level is None else f"{100 * level:g}% interval"
+    if per is None:
+        ax.set_xlabel(f"estimate and {interval}")
+    else:
+        ax.set_xlabel(f"effect per {literal(per)}, with {interval}")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=min(len(tables), 3), frameon=False)
+    if scale is not None:
+        last = list(tables)[-1]
+        write_margin(ax, tables[last], terms, last)
     return ax
 
 
+def _check_scale(scale: pd.Series, tables: Mapping[str, pd.DataFrame]) -> None:
+    for table in tables.values():
+        factors = scale.reindex(table["estimate"].dropna().index)
+        unusable = factors.index[~(np.isfinite(factors) & (factors > 0))]
+        if len(unusable):
+            raise ValueError(
+                f"`scale` has no positive factor for `{unusable[0]}`. Give one for every term; "
+                "1 leaves a term in its own units."
+            )
+
+
 def _limits(intervals: pd.DataFrame) -> tuple[float, float]:
+    """A range with 0 and every estimate, and as much of the intervals as does not dwarf them."""
     values = intervals.to_numpy()
     low, high = values[:, 0].min(initial=0), values[:, 0].max(initial=0)
     widths = values[:, 2] - values[:, 1]
     widths = widths[np.isfinite(widths)]
-    reach = (
-        max(
-            0.6 * (high - low), 1.5 * np.quantile(widths, 0.5, method="lower") if len(widths) else 0
-        )
-        or 1.0
-    )
+    typical_width = np.quantile(widths, 0.5, method="lower") if len(widths) else 0
+    reach = max(0.6 * (high - low), 1.5 * typical_width) or 1.0
     low = max(values[:, 1].min(initial=low), low - reach)
     high = min(values[:, 2].max(initial=high), high + reach)
     margin = 0.04 * (high - low) or 1.0
@@ -123,4 +148,11 @@ def band(table: pd.DataFrame, *, ax: "Axes | None" = None, colour: str = BLUE) -
             ax.fill_between(table.index, low, high, color=colour, alpha=opacity, lw=0, label=label)
     ax.plot(table.index, table["estimate"], color=colour, lw=1.3, label="estimate")
     ax.set_xlabel(literal(table.index.name or ""))
+    if isinstance(table.index, pd.DatetimeIndex):
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        # Dates in full run into each other on a narrow plot.
+        locator = AutoDateLocator(minticks=3, maxticks=7, tz=table.index.tz)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=table.index.tz))
     return ax
