@@ -28,7 +28,8 @@ def start(namespace: dict[str, Any]) -> "Report":
     Parameters
     ----------
     namespace : dict
-        The notebook's ``globals()``. Its annotated names are converted in place.
+        The notebook's ``globals()``. Its parameters are converted in place to their annotated
+        types; other variables are left alone.
 
     Returns
     -------
@@ -46,8 +47,10 @@ def start(namespace: dict[str, Any]) -> "Report":
     use_style()
     folder = Path(namespace["out"]).expanduser() if namespace.get("out") else None
     reading = dict(namespace.get("reading", {}))
-    for name in reading.keys() - (known := list(inspect.signature(read_table).parameters)[1:]):
-        raise ValueError(f"`reading` has no option `{name}`. {suggestion(name, known)}")
+    known = list(inspect.signature(read_table).parameters)[1:]
+    unknown = [name for name in reading if name not in known]
+    if unknown:
+        raise ValueError(f"`reading` has no option `{unknown[0]}`. {suggestion(unknown[0], known)}")
     if namespace.get("drop"):  # a column that will be left out may hold anything
         reading["text"] = [*np.atleast_1d(reading.get("text", [])), *namespace["drop"]]
     return Report(folder, reading)
@@ -62,6 +65,9 @@ def _show(bundle: dict[str, Any], **metadata: Any) -> None:
 @dataclass(frozen=True)
 class Report:
     """Shows prose, tables and figures, and saves the last two in `folder` if there is one.
+
+    A table without a name is only shown. The exercises' tables have none, since they are not
+    about the reader's data.
 
     Examples
     --------
@@ -111,17 +117,17 @@ class Report:
         """Show a paragraph whose numbers were computed."""
         _show({"text/markdown": " ".join(markdown.split())})
 
-    def table(self, table: pd.DataFrame, name: str) -> None:
+    def table(self, table: pd.DataFrame, name: str | None = None) -> None:
         """Show a table rounded, and save it in full as `name`.csv."""
         self._show_table(formatted(table))
         self._save_table(table, name)
 
-    def result(self, result: Result, name: str) -> None:
+    def result(self, result: Result, name: str | None = None) -> None:
         """Show a result with its notes, and save its table."""
         _show({"text/html": result._repr_html_(), "text/plain": repr(result)})
         self._save_table(result.table, name)
 
-    def compare(self, tables: Mapping[str, pd.DataFrame], name: str) -> None:
+    def compare(self, tables: Mapping[str, pd.DataFrame], name: str | None = None) -> None:
         """Show methods side by side, as `selinf.compare` does, and save their numbers."""
         self._show_table(compare(tables))
         self._save_table(pd.concat(tables, names=["method"]), name)
@@ -149,8 +155,8 @@ class Report:
         html = html_block(text.to_html(border=0, max_rows=80))
         _show({"text/html": html, "text/plain": text.to_string(max_rows=80)})
 
-    def _save_table(self, table: pd.DataFrame, name: str) -> None:
-        if self.folder:
+    def _save_table(self, table: pd.DataFrame, name: str | None) -> None:
+        if self.folder and name is not None:
             inert = table.map(_inert).rename(index=_inert, columns=_inert)
             inert.index.names = [_inert(level) for level in inert.index.names]
             with replacing(self.folder / f"{name}.csv") as scratch:

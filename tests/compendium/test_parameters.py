@@ -1,4 +1,5 @@
 import ast
+import json
 import subprocess
 import sys
 
@@ -8,8 +9,8 @@ import papermill
 import pytest
 from support import ROOT
 
-from selinf.compendium import Report
-from selinf.compendium._parameters import convert
+from selinf.compendium import Report, start
+from selinf.compendium._conversion import convert
 
 NOTEBOOKS = sorted(p for p in (ROOT / "notebooks").rglob("*.ipynb") if "checkpoint" not in p.name)
 each_notebook = pytest.mark.parametrize(
@@ -29,6 +30,8 @@ each_notebook = pytest.mark.parametrize(
         ("[1, 2.5]", "list[float]", [1.0, 2.5]),
         ("a b, c", "list[str]", ["a b", "c"]),
         ("[no, 'x,y']", "list[str]", ["no", "x,y"]),
+        ("{sheet: 2024.10, header: 2}", "dict", {"sheet": "2024.10", "header": 2}),
+        ("{text: [007, 2024-10-01, -9.5]}", "dict", {"text": ["007", "2024-10-01", -9.5]}),
     ],
 )
 def test_papermills_text_is_converted(value, kind, expected):
@@ -44,6 +47,8 @@ def test_papermills_text_is_converted(value, kind, expected):
         (True, "int"),
         ("nan", "float"),
         (None, "str"),
+        (2024.1, "str"),
+        ([1.1], "list[str]"),
         ("[1, x]", "list[int]"),
         ("[1", "list[int]"),
     ],
@@ -51,6 +56,80 @@ def test_papermills_text_is_converted(value, kind, expected):
 def test_an_ill_typed_value_is_refused(value, kind):
     with pytest.raises(ValueError, match="The parameter `name` must be"):
         convert("name", value, kind)
+
+
+def namespace_after(*cells):
+    namespace = {"In": list(cells), "pd": pd}
+    for cell in cells:
+        exec(cell, namespace)
+    return namespace
+
+
+@pytest.mark.parametrize("future", ["", "from __future__ import annotations\n"])
+def test_a_students_annotated_variables_are_left_alone(future):
+    parameters = "seed: int = '3'\nlevel: float = '0.9'\nout: str = ''\nmine: pd.Series = None"
+    own = "later: int\nframe: pd.DataFrame = pd.DataFrame()\nshare: float = 40\nn: int = 'few'"
+    namespace = namespace_after(future + parameters, future + own)
+    namespace["In"].append("a cell with a syntax error")
+    start(namespace)
+    kept = [namespace[name] for name in ("seed", "level", "mine", "share", "n")]
+    assert kept == [3, 0.9, None, 40, "few"]
+    assert namespace["frame"].empty and "later" not in namespace
+
+
+def test_without_a_history_only_what_cannot_be_a_parameter_is_left_alone():
+    namespace = namespace_after("level: float = '0.9'\nlater: int\nframe: pd.DataFrame = None")
+    del namespace["In"]
+    start(namespace)
+    assert namespace["level"] == 0.9
+
+
+def run_with_text_parameters(folder, *arguments):
+    """papermill's run of a notebook that saves its parameters in its `out` folder."""
+    cells = [
+        'out: str = ""\na: str = ""\nb: str = ""\nc: str = ""\ndrop: list[str] = []',
+        "import json\nfrom selinf import compendium\nfolder = compendium.start(globals()).folder",
+        "folder.mkdir()\n(folder / 'seen.json').write_text(json.dumps([a, b, c, drop]))",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
+    notebook.cells[0].metadata.tags = ["parameters"]
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
+    nbformat.write(notebook, folder / "in.ipynb")
+    command = [sys.executable, "-m", "papermill", "in.ipynb", "run.ipynb", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flag", ["-p", "-r"])
+def test_text_that_looks_like_something_else_keeps_its_spelling(tmp_path, flag):
+    typed = {"out": "2024.10", "a": "007", "b": "True", "c": "None", "drop": "1.10"}
+    arguments = [word for name, text in typed.items() for word in (flag, name, text)]
+    run = run_with_text_parameters(tmp_path, *arguments)
+    assert run.returncode == 0, run.stderr
+    seen = json.loads((tmp_path / "2024.10/seen.json").read_text())
+    assert seen == ["007", "True", "None", ["1.10"]]
+
+
+@pytest.mark.slow
+def test_text_that_yaml_made_a_number_is_refused_with_the_remedy(tmp_path):
+    run = run_with_text_parameters(tmp_path, "-y", "out: 007")
+    assert run.returncode and "Give it to papermill as `-r out TEXT`" in run.stderr
+    assert not (tmp_path / "7").exists()
+
+
+@each_notebook
+def test_no_exercise_saves_anything(path):
+    cells = nbformat.read(path, 4).cells
+    solutions = [cell for cell in cells if "hide-cell" in cell.metadata.get("tags", [])]
+    calls = [
+        node
+        for cell in solutions
+        for node in ast.walk(ast.parse(cell.source))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).removeprefix("report.")
+        in ("table", "result", "compare", "figure")
+    ]
+    assert [ast.unparse(call) for call in calls if len(call.args) + len(call.keywords) > 1] == []
 
 
 @each_notebook
