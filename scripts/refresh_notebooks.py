@@ -22,6 +22,8 @@ def tidied(path: Path) -> nbformat.NotebookNode:
     for cell in list(notebook.cells):
         for key in ("papermill", "execution"):
             cell.metadata.pop(key, None)
+        if cell.cell_type == "code":
+            cell.outputs = joined(cell.outputs)
         if "injected-parameters" in cell.metadata.get("tags", []):
             lines = [line for line in cell.source.splitlines() if not line.startswith("out = ")]
             cell.source, cell.id = "\n".join(lines), "injected"
@@ -32,6 +34,17 @@ def tidied(path: Path) -> nbformat.NotebookNode:
             if "execution_count" in holder:
                 holder.execution_count = count
     return notebook
+
+
+def joined(outputs: list[nbformat.NotebookNode]) -> list[nbformat.NotebookNode]:
+    """The outputs with printed text in one piece, since where it breaks depends on timing."""
+    kept: list[nbformat.NotebookNode] = []
+    for output in outputs:
+        if output.output_type == "stream" and kept and kept[-1].get("name") == output.name:
+            kept[-1].text += output.text
+        else:
+            kept.append(output)
+    return kept
 
 
 def main(names: list[str]) -> int:

@@ -38,9 +38,9 @@ CASES = {
     "02_medicaid_poisson": regression("events", "years", exposure="years"),
     "03_student_beta": regression("cover", upper=100),
     "04_data_fission": regression("events", family="poisson"),
-    "05_multiple_testing": {"response": "score", "covariates": "char_freq_$,=1+1"},
+    "05_multiple_testing": {"response": "score", "covariates": "<b>,=1+1", "missing": "drop"},
     "06_spectra_trend": {"x": r"$\x{$", "response": "score", "sigma": ""},
-    "07_flights_interactions": regression("score", fraction=0.5, basis="spline"),
+    "07_flights_interactions": regression("score", basis="spline"),
     "08_conjoint_factorial": {
         "response": "score",
         "factors": "cured,<b>,=1+1",
@@ -82,6 +82,9 @@ def test_a_case_study_on_another_table(tmp_path, name):
     assert not any("<b>" in out.get("data", {}).get("text/html", "") for out in outputs)
     assert {path.name for path in tmp_path.iterdir()} == {"mine.csv", "run.ipynb", "results"}
     assert {path.suffix for path in (tmp_path / "results").iterdir()} == {".csv", ".png"}
+    assert not list((tmp_path / "results").glob("exercise*"))
+    if "interactions" in name:
+        assert "On 399 rows" in prose  # all the complete ones
 
 
 def test_an_sdss_file_with_masked_pixels(tmp_path):
@@ -94,6 +97,18 @@ def test_an_sdss_file_with_masked_pixels(tmp_path):
     assert (
         len(bands) == 600 and np.abs(bands["estimate"] - 20 - 5 * np.sin(200 * loglam)).mean() < 0.5
     )
+
+
+def test_a_plain_series_with_gaps_needs_no_other_parameter(tmp_path):
+    flow = np.random.default_rng(1).normal(900, 100, size=100)
+    flow[40:45] = np.nan
+    pd.DataFrame({"year": range(1871, 1971), "flow": flow}).to_csv(
+        tmp_path / "river.csv", index=False
+    )
+    outputs = run("06_spectra_trend", tmp_path, data="river.csv")
+    prose = " ".join(out.get("data", {}).get("text/markdown", "") for out in outputs)
+    assert "We follow `flow` along `year`" in prose and "noise level is estimated" in prose
+    assert len(pd.read_csv(tmp_path / "results/yours.csv")) == 95
 
 
 def test_reading_options_reach_the_reader(tmp_path):
