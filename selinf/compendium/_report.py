@@ -102,7 +102,8 @@ class Report:
         for name in filter(None, columns):
             if name not in table.columns:
                 raise ValueError(
-                    f"The data have no column `{name}`. {suggestion(name, table.columns)}"
+                    f"The data have no column `{name}`. {suggestion(name, table.columns)} "
+                    "Set the notebook's parameter that names it."
                 )
         self.say(f"**Data:** {source}, with {len(table):,} rows and {table.shape[1]} columns.")
         return table

@@ -170,13 +170,18 @@ class Result(ABC):
         return html_block(f"{heading}{body}<ul>{notes}</ul>")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the selective intervals beside the naive ones, on `ax` or on a new figure."""
+        """Draw the selective intervals beside the naive ones, on `ax` or on a new figure.
+
+        Slopes are drawn per standard deviation of their columns, so that one axis suits all.
+        """
         from selinf.plots import forest
 
         return forest(
             {"naive": self._leading(self._naive), "selective": self._leading(self._table)},
             ax=ax,
             level=self.level,
+            scale=self._spreads,
+            per=None if self._spreads is None else "standard deviation of the term",
         )
 
 
