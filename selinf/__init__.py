@@ -12,6 +12,7 @@ from selinf import (
     simulation,
     trend,
 )
+from selinf._core.doubts.doubt import Doubt
 from selinf._core.law.intervals import IntervalSet
 from selinf._core.law.laws import TruncatedChi, TruncatedNormal
 from selinf._core.result.base import Result
@@ -27,6 +28,7 @@ from selinf.trend import trend_inference
 __version__ = "0.1.0"
 
 __all__ = [
+    "Doubt",
     "IntervalSet",
     "Result",
     "TruncatedChi",

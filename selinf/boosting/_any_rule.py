@@ -118,7 +118,7 @@ def sampling_inference(
         _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
         _selected=tuple(groups),
         _spreads=spreads(groups, tested),
-        notes=[
+        _notes=[
             TARGET,
             "Conditioned on the set of columns that `select` returned (sampled).",
             *noise.notes,

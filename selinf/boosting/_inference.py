@@ -172,7 +172,7 @@ def boosting_inference(
         _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
         _selected=tuple(block.name for block in chosen),
         _spreads=spreads(groups, tested),
-        notes=[*notes, *coding, *frame.notes, *_doubts(booster, held_out)],
+        _notes=[*notes, *coding, *frame.notes, *_doubts(booster, held_out)],
         level=level,
         seed=seed,
         path=[blocks[j].name for j in booster.choice.path],

@@ -15,7 +15,6 @@ from selinf._core.law.laws import Law
 from selinf._core.law.lines import Line, term_lines
 from selinf._core.law.sampling import SampledLaw
 from selinf._core.result.base import ConditionalResult
-from selinf._core.result.notes import equal_variances, gaussian_guarantee
 from selinf._core.result.tables import law_table
 from selinf.boosting._learners import Block
 
@@ -75,7 +74,7 @@ def term_notes(
 ) -> list[str]:
     sampled = {term: law for term, law in laws.items() if isinstance(law, SampledLaw)}
     proviso = ", up to Monte Carlo error" if sampled else ""
-    notes = [gaussian_guarantee(known_sigma, proviso), equal_variances()]
+    notes = [proviso]
     if any(law.df for law in laws.values()):
         notes.append(
             "A chi test's estimate is the length of the term's adjusted fit over all rows, and its "

@@ -218,7 +218,7 @@ def factorial_inference(
             terms, to_effects(raw.mean)[numbers], raw_about.effect_errors(numbers), level
         ),
         _selected=tuple(terms),
-        notes=[
+        _notes=[
             "Target: each factorial effect over all arms, with factors coded -1 and +1. A main "
             "effect is half the difference between its levels; `amce()` gives the whole.",
             f"Coded +1: {listing(later, 30)}.",

@@ -17,9 +17,9 @@ from selinf._core.checks import (
     require,
     resolve_seed,
 )
+from selinf._core.doubts.doubt import REUSE
 from selinf._core.frame.sources import text_index, to_pandas_or_numpy
 from selinf._core.result.base import Result
-from selinf._core.result.notes import NO_GUARANTEE
 from selinf._core.result.tables import table_of, term_table, wald_columns
 from selinf.fission._masking import adapt, bh, star
 from selinf.fission._rule import counts, stats
@@ -223,13 +223,13 @@ def multiple_testing(
         "guarantee is exact for each interval, and for the mean.",
         "by": "The intervals' false coverage rate is controlled, which is exact; "
         "`mean` and the p-values have no guarantee.",
-        "reuse": NO_GUARANTEE,
+        "reuse": f"Doubt: {REUSE}",
     }
     return Discoveries(
         title=f"{procedure.upper()} at FDR {fdr:g}: {found.sum():,} of {len(found):,} rejected",
         _naive=evidence(values, 1.0).table(level),
         _selected=tuple(names[found]),
-        notes=[
+        _notes=[
             "Target: each discovery's own mean; `mean` is for their average.",
             guarantees[method],
             "Sigma was given."

@@ -15,10 +15,11 @@ from selinf._core.checks import (
     chosen_names,
     counted,
 )
+from selinf._core.doubts.doubt import REUSE
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.reading import model_frame
 from selinf._core.result.base import Result
-from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee
+from selinf._core.result.notes import gaussian_guarantee
 from selinf._core.result.tables import wald_table
 from selinf.fission._part import FissionCovariance, Part, Slopes
 
@@ -123,7 +124,7 @@ class Halves:
         selected = counted(len(design.names), "term")
         return FissionResult(
             title=f"{_TITLES[self._method]}, {family.name} family: {selected} selected",
-            notes=[*self._notes, *self._guarantee(covariance, slopes)],
+            _notes=[*self._notes, *self._guarantee(covariance, slopes)],
             level=level,
             seed=self.seed,
             _naive=_table(design.names, reused, level),
@@ -137,7 +138,7 @@ class Halves:
     def _guarantee(self, covariance: FissionCovariance, slopes: Slopes) -> list[str]:
         noise = self._g.noise
         if self._method == "reuse":
-            notes = [NO_GUARANTEE]
+            notes = [f"Doubt: {REUSE}"]
         elif covariance != "model":
             kind = "HC0" if covariance == "hc0" else "CR2"
             notes = [f"The guarantee is asymptotic, with {kind} sandwich errors."]
@@ -146,7 +147,7 @@ class Halves:
         elif not noise.is_spherical:
             notes = ["The guarantee is exact for Gaussian noise with this covariance."]
         else:
-            notes = [gaussian_guarantee(noise.is_known), equal_variances("give each row's `sigma`")]
+            notes = [gaussian_guarantee(noise)]
         if slopes.saturated:
             notes.append(
                 f"Doubt: {counted(slopes.saturated, 'row')} with leverage 1 can show no variance, "

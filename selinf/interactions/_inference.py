@@ -21,6 +21,7 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
+from selinf._core.doubts.doubt import REUSE
 from selinf._core.fit.basis import Basis
 from selinf._core.fit.families import GAUSSIAN
 from selinf._core.fit.group_lasso import group_lasso
@@ -29,7 +30,7 @@ from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.reading import Check, Policy, model_frame
 from selinf._core.frame.sources import text_index
 from selinf._core.law.randomisation import Randomisation, Response
-from selinf._core.result.notes import NO_GUARANTEE, equal_variances, gaussian_guarantee
+from selinf._core.result.notes import gaussian_guarantee
 from selinf.interactions._additive import AdditiveModel
 from selinf.interactions._basis import Kind, basis_labels, block_kinds, build_basis, check_size
 from selinf.interactions._products import Adjust, Products, candidates
@@ -218,8 +219,8 @@ def interaction_inference(
     return InteractionResult(
         title=f"Interactions: {counted(len(products.pairs), 'candidate')} after "
         f"{len(chosen)} of {len(names)} features",
-        notes=[
-            *_notes(adjust, method, chosen, noise.is_known),
+        _notes=[
+            *_notes(adjust, method, chosen, noise),
             *noise.notes,
             *naming,
             *coding,
@@ -272,10 +273,10 @@ def _penalties(lam: Any, names: list[str], basis: Basis, sigma: float) -> Floats
     return np.array([check_positive("lam", value) for value in values])
 
 
-def _notes(adjust: Adjust, method: Method, chosen: list[str], known: bool) -> list[str]:
-    guarantee = gaussian_guarantee(known)
+def _notes(adjust: Adjust, method: Method, chosen: list[str], noise: Noise) -> list[str]:
+    guarantee = gaussian_guarantee(noise)
     if method == "reuse":
-        guarantee = NO_GUARANTEE
+        guarantee = f"Doubt: {REUSE}"
     elif method == "mle":
         guarantee = "The guarantee is asymptotic: it rests on the paper's Laplace approximation."
     kept = f"The additive fit kept {listing(chosen, 12) or 'nothing'}."
@@ -284,7 +285,6 @@ def _notes(adjust: Adjust, method: Method, chosen: list[str], known: bool) -> li
         "A real interaction also lends a target to the products that resemble it.",
         kept if method == "reuse" else f"{kept} That is conditioned on.",
         guarantee,
-        equal_variances(),
     ]
 
 

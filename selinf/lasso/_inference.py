@@ -182,7 +182,7 @@ def lasso_inference(
         _laws=laws,
         _naive=wald_table(terms, estimates, errors, level),
         _selected=tuple(terms),
-        notes=[
+        _notes=[
             wording.target(model),
             wording.conditioning(condition, chosen, standardize, tuning, held_out),
             *noise.notes,

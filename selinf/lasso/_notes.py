@@ -7,7 +7,7 @@ import numpy as np
 from selinf._core.arrays import Floats, Mask
 from selinf._core.fit.families import Family
 from selinf._core.fit.glm import GLMFit
-from selinf._core.result.notes import equal_variances, gaussian_guarantee, slope_target
+from selinf._core.result.notes import slope_target
 from selinf.lasso._noise import NoiseOptions
 from selinf.lasso._tuning import Tuning
 
@@ -32,7 +32,7 @@ def conditioning(
 
 def guarantee(family: Family, options: NoiseOptions) -> list[str]:
     if family.is_linear and options.covariance == "model":
-        return [gaussian_guarantee(bool(options.sigma)), equal_variances('use covariance="robust"')]
+        return ["exact"]
     return ["The guarantee is asymptotic: it needs independent rows, and many for each column."]
 
 

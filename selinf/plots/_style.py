@@ -20,7 +20,7 @@ _RESERVED = {
     "fission": GREEN,
 }
 
-_STYLE: dict[Any, Any] = {
+STYLE: dict[Any, Any] = {
     "figure.figsize": (7, 4),
     "figure.dpi": 100,
     "figure.constrained_layout.use": True,
@@ -45,7 +45,7 @@ def use_style() -> None:
     """
     import matplotlib
 
-    matplotlib.rcParams.update(_STYLE)
+    matplotlib.rcParams.update(STYLE)
     matplotlib.rcParams["axes.prop_cycle"] = matplotlib.rcsetup.cycler(color=list(_MARKERS))
 
 
@@ -83,7 +83,7 @@ def axes_or_new(ax: "Axes | None", size: tuple[float, float] = (7, 4)) -> "Axes"
         return ax
     import matplotlib.pyplot as plt
 
-    with plt.rc_context(_STYLE):
+    with plt.rc_context(STYLE):
         return plt.subplots(figsize=size)[1]
 
 

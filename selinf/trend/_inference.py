@@ -17,9 +17,9 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
+from selinf._core.doubts.doubt import REUSE
 from selinf._core.fit.noise import LEAST_DF
 from selinf._core.frame.reading import Policy
-from selinf._core.result.notes import NO_GUARANTEE, equal_variances
 from selinf.fission import split
 from selinf.trend._bands import Bands, Multiplier, Projection, determines
 from selinf.trend._filtering import Filter, check_degree
@@ -172,7 +172,7 @@ def trend_inference(
         title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
         _naive=naive.table(level),
         _selected=tuple(index[order[np.searchsorted(at, knots)]].tolist()),
-        notes=[
+        _notes=[
             *_notes(how, share, sigma, known, method, int((~unmasked).sum())),
             *series.notes,
             *doubts,
@@ -222,10 +222,8 @@ def _notes(how: str, share: float, sigma: Any, known: bool, method: str, masked:
         )
     if method == "splitting":
         notes[1] = f"Conditioned on the {share:.0%} of the points that chose the knots, with {how}."
-    if not np.ndim(sigma):
-        notes.append(equal_variances("give each point's `sigma`"))
     if method == "reuse":
-        notes[1:] = [f"The knots were chosen with {how}.", NO_GUARANTEE]
+        notes[1:] = [f"The knots were chosen with {how}.", f"Doubt: {REUSE}"]
     if masked:
         notes.append(f"{counted(masked, 'masked point')} had no weight.")
     return notes

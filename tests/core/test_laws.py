@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
+from support import assert_uniform
 
 from selinf import IntervalSet, TruncatedChi, TruncatedNormal
 
@@ -110,3 +111,46 @@ def test_without_truncation_it_is_the_chi_law():
     assert law.p_value() == pytest.approx(stats.chi.sf(30, 5), rel=1e-10, abs=0)
     assert law.density([-1, 0.5, 3]) == pytest.approx(stats.chi.pdf([-1, 0.5, 3], 5))
     assert law.pivot(law.conf_int(0.9)[0]) == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("df", [1, 1.3, 2, 4.5, 17, 1e3, 1e7])
+@pytest.mark.parametrize("t", [0.01, 1.7, -6, 35])
+def test_without_truncation_the_laws_are_students_and_fishers(df, t):
+    law = TruncatedNormal(2 * t, 2, residual_df=df)
+    assert law.p_value() == pytest.approx(2 * stats.t.sf(abs(t), df), rel=1e-7)
+    assert law.conf_int(0.99) == pytest.approx(stats.t.interval(0.99, df, 2 * t, 2), rel=1e-7)
+    for size in (1, 2, 7):
+        magnitude = TruncatedChi(abs(t), 1, size, residual_df=df)
+        assert magnitude.p_value() == pytest.approx(stats.f.sf(t * t / size, size, df), rel=1e-7)
+
+
+@pytest.mark.parametrize("df", [3, 8.5, 60])
+@pytest.mark.parametrize("size", [None, 4])
+@pytest.mark.parametrize("target", [-300, -4, 0, 2.4, 9, 1e4])
+def test_truncated_t_and_f_against_quadrature(df, size, target):
+    parts = [(0.1, 0.3), (2, 2.6), (5, np.inf)]
+    options = {"region": IntervalSet(parts), "residual_df": df}
+    law = TruncatedChi(2.2, 0.8, size, **options) if size else TruncatedNormal(2.2, 0.8, **options)
+    radius = mpmath.sqrt(df * 0.64 + (2.2 - mpmath.mpf(target)) ** 2)
+
+    def density(x):
+        return x ** ((size or 1) - 1) * abs(radius**2 - (x - target) ** 2) ** (df / 2 - 1)
+
+    def mass(first, last):
+        ends = [(max(a, first, target - radius), min(b, last, target + radius)) for a, b in parts]
+        return sum(mpmath.quad(density, mpmath.linspace(a, b, 9)) for a, b in ends if a < b)
+
+    assert law.pivot(target) == pytest.approx(float(mass(0, 2.2) / mass(0, np.inf)), rel=1e-6)
+    assert law.density(2.2, target) == pytest.approx(float(density(2.2) / mass(0, np.inf)), 1e-6)
+
+
+@pytest.mark.parametrize("df", [2, 6])
+def test_the_truncated_t_is_exact_far_beyond_a_threshold(df):
+    rng = np.random.default_rng(0)
+    region = IntervalSet([(-np.inf, -3), (3, np.inf)])
+    estimates = stats.truncnorm.rvs(2.5, np.inf, loc=0.5, size=3000, random_state=rng)
+    below = rng.random(3000) < stats.norm.sf(3.5) / (stats.norm.sf(3.5) + stats.norm.sf(2.5))
+    estimates[below] = stats.truncnorm.rvs(-np.inf, -3.5, 0.5, size=below.sum(), random_state=rng)
+    errors = np.sqrt(rng.chisquare(df, 3000) / df)
+    pairs = zip(estimates, errors, strict=True)
+    assert_uniform([TruncatedNormal(t, s, region, df).pivot(0.5) for t, s in pairs])

@@ -1,7 +1,7 @@
 """The beta family, whose precision is estimated along with the slopes."""
 
 import numpy as np
-from scipy.special import betaln, digamma, expit, logit
+from scipy.special import betainc, betaln, digamma, expit, logit
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.compiled import compiled
@@ -32,8 +32,8 @@ class Beta(LogitLink):
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
         return (y <= 0) | (y >= 1), (
-            "values strictly between 0 and 1; rescale the response, and drop or move "
-            "the rows at either end"
+            "values strictly between 0 and 1; for proportions that reach either end use "
+            'family="fractional"'
         )
 
     def precision(self, e: Floats, y: Floats, near: float | None = None) -> float:
@@ -65,6 +65,10 @@ class Beta(LogitLink):
         coupling = mean * rest * (first - second)
         information = mean * first + rest * second - trigamma(np.full(1, precision, dtype=float))
         return self.prior * coupling, self.prior * information
+
+    def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
+        a, b = expit(e) * precision, expit(-e) * precision
+        return np.minimum(betainc(a, b, y), betainc(b, a, 1 - y))
 
     def _unit_losses(self, e: Floats, y: Floats, precision: float) -> Floats:
         a, b = expit(e) * precision, expit(-e) * precision

@@ -5,12 +5,15 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
-from scipy.special import expit, logit, xlogy
+from scipy.special import expit, logit, pdtr, pdtrc, xlogy
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import check_choice, counted, listing
 from selinf._core.frame.columns import is_categorical
 from selinf._core.frame.model_frame import ModelFrame
+
+# What sets the variance.
+Scale = Literal["sigma", "dispersion", "precision", "residuals"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Family:
 
     name: ClassVar[str]
     unit: ClassVar[str]  # what a slope moves
-    scale: ClassVar[Literal["sigma", "dispersion", "precision"]]  # what sets the variance
+    scale: ClassVar[Scale]
     link_name: ClassVar[Literal["identity", "logit", "log"]]
     can_separate: ClassVar[bool] = False  # whether outcomes at an end can leave no finite fit
     is_binary: ClassVar[bool] = False
@@ -125,6 +128,14 @@ class Family:
         weight, residual = self._unit_scoring(e, y, precision)
         return self.prior * weight, self.prior * residual
 
+    def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
+        """The chance of a response as far out as y, on its side. The Gaussian's needs sigma."""
+        raise NotImplementedError
+
+    def skewness(self, e: Floats) -> Floats:
+        """Of each row's response, if it is discrete."""
+        raise NotImplementedError
+
     def _unit_losses(self, e: Floats, y: Floats, precision: float) -> Floats:
         raise NotImplementedError
 
@@ -164,12 +175,18 @@ class LogitLink(Family):
 class Logistic(LogitLink):
     name = "logistic"
     unit = "the log odds"
-    scale = "dispersion"
+    scale: ClassVar[Scale] = "dispersion"
     can_separate = True
     is_binary = True
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
         return (y != 0) & (y != 1), "0 and 1, or two labels"
+
+    def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
+        return expit(np.where(y > 0.5, e, -e))
+
+    def skewness(self, e: Floats) -> Floats:
+        return -2 * np.sinh(np.clip(e, -30, 30) / 2)
 
     def _unit_losses(self, e: Floats, y: Floats, precision: float) -> Floats:
         return np.log1p(np.exp(-np.abs(e))) + ((e > 0) - y) * e
@@ -178,6 +195,18 @@ class Logistic(LogitLink):
         # 1 - expit(e) is 0 beyond e = 37, which nearly separated data pass by far.
         success, failure = expit(e), expit(-e)
         return success * failure, y * failure - (1 - y) * success
+
+
+class Fractional(Logistic):
+    """Proportions with the logistic mean and no law, so their errors must be robust."""
+
+    name = "fractional"
+    unit = "the logit of the mean"
+    scale = "residuals"
+    is_binary = False
+
+    def _impossible(self, y: Floats) -> tuple[Mask, str]:
+        return (y < 0) | (y > 1), "proportions from 0 to 1"
 
 
 class Poisson(Family):
@@ -197,6 +226,13 @@ class Poisson(Family):
     def link(self, mean: Floats) -> Floats:
         return np.log(mean)
 
+    def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
+        mean = np.exp(e)
+        return np.where(y > mean, pdtrc(np.maximum(y - 1, 0), mean), pdtr(y, mean))
+
+    def skewness(self, e: Floats) -> Floats:
+        return np.exp(-np.maximum(e, -30) / 2)
+
     def start(self, y: Floats, offset: Floats) -> float:
         with np.errstate(divide="ignore"):
             log_total = np.log(np.sum(self.prior * y))
@@ -213,6 +249,7 @@ class Poisson(Family):
 
 GAUSSIAN = Gaussian()
 LOGISTIC = Logistic()
+FRACTIONAL = Fractional()
 POISSON = Poisson()
 
 

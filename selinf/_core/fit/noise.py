@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from selinf._core.arrays import Floats
-from selinf._core.checks import check_positive, check_positives
+from selinf._core.checks import check_choice, check_positive, check_positives, listing
 from selinf._core.frame.model_frame import ModelFrame
 
 Covariance = Literal["model", "robust"]
@@ -62,11 +62,6 @@ class Noise:
         check_noise(sigma, y)
         what = f"The dispersion, {sigma**2:.3g}," if dispersion else f"Sigma, {sigma:.4g},"
         note = f"{what} is estimated from the full model's residuals ({df:,} degrees of freedom)."
-        if df < 50:
-            note += (
-                " Doubt: it is treated as known, which with so few makes the intervals a little "
-                "short."
-            )
         return cls.of_sigma(sigma, df, note)
 
     @property
@@ -135,6 +130,10 @@ class Noise:
         """Of each of those variances."""
         return np.full(len(contrasts), float(self.df))
 
+    def joint_degrees_of_freedom(self, basis: Floats) -> float:
+        """Of the covariance of several contrasts, given as orthonormal columns."""
+        return self.df
+
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         """New noise of this law; a covariance matrix acts on the last axis."""
         size = self.sd.shape if self.added is None else self.added.shape[:1]
@@ -174,6 +173,21 @@ def _cholesky(name: str, cov: Any) -> Floats:
         ) from None
 
 
+def check_covariance(covariance: Any, cluster: Any, **given: Any) -> Covariance:
+    """The kind that was asked for. Clusters imply "robust", which excludes a `given` scale."""
+    if covariance is None:
+        covariance = "model" if cluster is None else "robust"
+    check_choice("covariance", covariance, Covariance)
+    if cluster is not None and covariance != "robust":
+        raise ValueError("`cluster` calls for robust errors; leave out `covariance`.")
+    names = [name for name, value in given.items() if value is not None]
+    if covariance == "robust" and names:
+        raise ValueError(
+            f"Robust errors take each row's variance from its residual; leave out {listing(names)}."
+        )
+    return covariance
+
+
 def require_df(df: int, way_out: str = "") -> None:
     if df < LEAST_DF:
         raise ValueError(
@@ -182,9 +196,20 @@ def require_df(df: int, way_out: str = "") -> None:
         )
 
 
-def require_residuals(frame: ModelFrame, way_out: str = "") -> None:
+def require_robust_df(df: int) -> None:
+    if df < LEAST_DF:
+        raise ValueError(
+            f"The model with every term leaves {max(df, 0)} degrees of freedom, too few for robust "
+            "errors; use fewer columns, or leave out `covariance` and `cluster` and give `sigma`."
+        )
+
+
+def require_residuals(frame: ModelFrame, way_out: str = "", robust: bool = False) -> None:
     """Refuse a frame whose columns alone leave too little to estimate the noise from."""
-    require_df(len(frame) - 1 - len(frame.design.names), way_out)
+    df = len(frame) - 1 - len(frame.design.names)
+    if robust:
+        require_robust_df(df)
+    require_df(df, way_out)
 
 
 def check_noise(sigma: float, y: Floats) -> None:

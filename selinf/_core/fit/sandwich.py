@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from selinf._core.arrays import Floats, Ints
-from selinf._core.fit.noise import Noise
+from selinf._core.checks import counted
+from selinf._core.fit.noise import Noise, require_robust_df
 
 Correction = Literal["hc0", "cr2", "hc3"]
 
@@ -104,11 +105,19 @@ class Sandwich(Noise):
             leverage.times(residual[None], -power)[0],
             added=typical * np.column_stack(unseen) if unseen and power else None,
             df=min(len(basis) - basis.shape[1], leverage.count - 1),
+            notes=_notes(correction, leverage, len(unseen)),
             leverage=leverage,
             power=power,
             typical=typical,
             saturated=len(unseen),
         )
+
+    @classmethod
+    def of_linear(cls, residual: Floats, basis: Floats, y: Floats, clusters: Ints | None) -> Self:
+        """From a least-squares fit to y, which must leave enough residuals."""
+        df = len(y) - basis.shape[1]
+        require_robust_df(df)
+        return cls.of(residual, basis, Noise.estimated(residual, df, y).sigma, clusters)
 
     @property
     def is_diagonal(self) -> bool:
@@ -146,6 +155,41 @@ class Sandwich(Noise):
         df = np.full(len(contrasts), float(self.df))
         df[measured] = diagonal[measured].sum(axis=1) ** 2 / trace_of_square[measured]
         return np.maximum(df, 1)
+
+    def joint_degrees_of_freedom(self, basis: Floats) -> float:
+        """Those of the Wishart law with the same total variance, after Pustejovsky and Tipton."""
+        size = basis.shape[1]
+        leverage = self.leverage
+        adjusted = leverage.times(basis.T, -self.power)
+        shrunk = leverage.times(adjusted, 1.0)
+        mean = adjusted @ shrunk.T
+        values, vectors = np.linalg.eigh(mean)
+        # In coordinates where the estimate has mean I, each cluster adds a matrix to that mean.
+        whiten = vectors.T / np.sqrt(np.where(values > 1e-10, values, np.inf))[:, None]
+        adjusted, shrunk = whiten @ adjusted, whiten @ shrunk
+        traces = leverage.totals(np.sum(adjusted * shrunk, axis=0))
+        if leverage.clusters is None:
+            squares = float(traces @ traces)
+        else:
+            squares = sum(float(np.sum(leverage.totals(row * shrunk) ** 2)) for row in adjusted)
+        variance = traces @ traces + squares
+        return min(size * (size + 1) / variance, self.df) if variance > 0 else self.df
+
+
+def _notes(correction: Correction, leverage: Leverage, saturated: int) -> tuple[str, ...]:
+    source = f"({correction.upper()}): each row's comes from its own residual"
+    if leverage.clusters is not None:
+        source = f"to dependence within {leverage.count:,} clusters (the cluster jackknife)"
+    notes = [f"Variances are robust {source}."]
+    if correction != "hc0":
+        notes[0] += " Each term has a t law, with Bell and McCaffrey's degrees of freedom."
+    if saturated and correction != "hc0":
+        unit = "row" if leverage.clusters is None else "cluster's own effect"
+        notes.append(
+            f"The model fits a {unit} exactly in {counted(saturated, 'case')}, as it does a level "
+            "seen once. No residual is left there, so the model's variance is used."
+        )
+    return tuple(notes)
 
 
 def _smaller_gram(matrix: Floats) -> Floats:

@@ -1,11 +1,13 @@
 """Least squares on blocks of columns that may be nearly or wholly dependent."""
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Ints
 from selinf._core.fit.noise import Noise
+from selinf._core.fit.sandwich import Sandwich
 
 # Splines on tied data have real singular values of 4e-7, which normal equations would lose.
 RANK_CUT = 1.5e-8
@@ -17,6 +19,11 @@ def orthonormal(columns: Floats) -> Floats:
         return columns
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
     return left[:, singular > RANK_CUT]
+
+
+def with_intercept(centred: Floats) -> Floats:
+    """Orthonormal, centred columns, with the intercept's put before them."""
+    return np.column_stack([np.full(len(centred), len(centred) ** -0.5), centred])
 
 
 class BlockModel:
@@ -36,9 +43,17 @@ class BlockModel:
         centred = y - y.mean()
         return centred - self._frame @ (self._span @ ((centred @ self._frame) @ self._span))
 
+    @cached_property
+    def basis(self) -> Floats:
+        """Orthonormal columns that span the model, the intercept's first."""
+        return with_intercept(self._frame @ self._span)
+
     def noise(self, y: Floats, way_out: str = "") -> Noise:
-        """The noise that this model's residuals show."""
+        """The noise that this model's residuals show, were it of one size."""
         return Noise.estimated(self.residual(y), self.residual_df, y, way_out)
+
+    def robust_noise(self, y: Floats, clusters: Ints | None) -> Noise:
+        return Sandwich.of_linear(self.residual(y), self.basis, y, clusters)
 
     def adjusted(self, names: Collection[str]) -> tuple[Floats, Floats, Floats]:
         """The SVD of what the other blocks leave of these, each scaled by its entry in `norms`."""

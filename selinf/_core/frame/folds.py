@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Mask
+from selinf._core.arrays import Ints, Mask
 from selinf._core.checks import check_count, check_fraction, is_number
 from selinf._core.frame.model_frame import ModelFrame
 
@@ -15,9 +15,16 @@ def fold_labels(folds: Any) -> Any:
     return None if is_number(folds) else folds
 
 
+def shuffled_units(frame: ModelFrame, rng: np.random.Generator) -> tuple[Ints, int]:
+    """A random rank for each row, which a cluster's rows share, and the number of ranks."""
+    if frame.clusters is None:
+        return rng.permutation(len(frame)), len(frame)
+    count = int(frame.clusters.max()) + 1
+    return rng.permutation(count)[frame.clusters], count
+
+
 def held_out_folds(folds: Any, frame: ModelFrame, rng: np.random.Generator) -> list[Mask]:
     """The held-out rows of each fold, from a count or from the labels in `frame`."""
-    n = len(frame)
     if "folds" in frame.per_row:
         labels, distinct = pd.factorize(frame.per_row["folds"])
         count = len(distinct)
@@ -25,9 +32,11 @@ def held_out_folds(folds: Any, frame: ModelFrame, rng: np.random.Generator) -> l
             raise ValueError("`folds` gives every row the same label; at least two are needed.")
     else:
         count = check_count("folds", folds, least=2)
-        if count > n:
-            raise ValueError(f"`folds` is {count}, but there are only {n} rows.")
-        labels = rng.permutation(n) % count
+        ranks, units = shuffled_units(frame, rng)
+        if count > units:
+            kind = "rows" if frame.clusters is None else "clusters"
+            raise ValueError(f"`folds` is {count}, but there are only {units} {kind}.")
+        labels = ranks % count
     return [labels == fold for fold in range(count)]
 
 
@@ -35,7 +44,8 @@ def held_out_split(train: Any, frame: ModelFrame, rng: np.random.Generator) -> M
     """The validation rows, from the training fraction or the training rows' positions."""
     n, given = len(frame), len(frame.rows)
     if np.ndim(train) == 0:
-        held_out = rng.permutation(n) >= round(check_fraction("train", train) * n)
+        ranks, units = shuffled_units(frame, rng)
+        held_out = ranks >= round(check_fraction("train", train) * units)
     else:
         rows = np.asarray(train)
         if rows.dtype == bool and rows.shape == (given,):

@@ -16,6 +16,8 @@ from selinf._core.frame.evaluation import Evaluator
 from selinf._core.frame.labels import appearance
 from selinf._core.frame.sources import as_table, text_index
 
+NO_COLUMNS = pd.DataFrame()
+
 
 @dataclass(frozen=True)
 class Term:
@@ -45,6 +47,7 @@ class ModelFrame:
     keep: tuple[str, ...] = ()  # terms that are always in the model
     products: tuple[tuple[str, ...], ...] = ()  # those that a formula named and did not build
     evaluator: Evaluator | None = None
+    unused: pd.DataFrame = field(default_factory=lambda: NO_COLUMNS)  # those outside a formula
     dates: Mapping[str, pd.Series] = field(default_factory=dict)  # behind features that count days
 
     def __len__(self) -> int:

@@ -18,7 +18,7 @@ from selinf._core.frame.dates import as_dates, days_since
 from selinf._core.frame.evaluation import Evaluator
 from selinf._core.frame.formula import Formula
 from selinf._core.frame.labels import merge_lookalikes
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.model_frame import NO_COLUMNS, ModelFrame
 from selinf._core.frame.screening import Distinct, redundancy_of, without_spanned_intercepts
 from selinf._core.frame.sources import as_table, as_vector, has_row_labels
 
@@ -129,6 +129,7 @@ class _Reader:
         self.missing = missing
         self.takes_dates = dates
         self.formula: Formula | None = None
+        self.unused = NO_COLUMNS
         self.products: tuple[tuple[str, ...], ...] = ()
 
         given = {name: value for name, value in per_row.items() if value is not None}
@@ -148,6 +149,7 @@ class _Reader:
                 self.products = self.formula.products()
                 self.formula = self.formula.main_effects()
             self.table = table[self.formula.variables]
+            self.unused = table.drop(columns=[*self.table.columns, *reserved])
         elif isinstance(y, str):
             raise ValueError(f"`y` must be a vector; to name a column, write ('{y} ~ .', table).")
         else:
@@ -194,6 +196,7 @@ class _Reader:
             products=self.products,
             evaluator=evaluator,
             dates=dates,
+            unused=self.unused[self.rows] if self.unused.size else NO_COLUMNS,
         )
 
     def _count_days(self) -> dict[str, pd.Series]:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, logit, xlog1py
 
 from selinf._core.arrays import Floats
-from selinf._core.checks import check_count, check_fraction, check_positive
+from selinf._core.checks import check_count, check_fraction, check_positive, is_number
 from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
 from selinf._core.law.masses import log_mass, log_odds_above
+from selinf._core.law.student_masses import log_student_mass, student_log_odds_above
 
 _HALF_LINE = IntervalSet([(0, np.inf)])
 
@@ -26,6 +27,7 @@ class Law(ABC):
     estimate: float
     std_error: float
     df: int | None  # of a magnitude, whose tests are one-sided; None for a signed estimate
+    residual_df: float  # of the standard error; infinite if that is known
 
     @abstractmethod
     def _log_odds_above(self, mean: float) -> float:
@@ -54,16 +56,26 @@ class Law(ABC):
         from scipy.optimize import brentq
 
         def excess(mean: float) -> float:
-            return self._log_odds_above(mean) - log_odds
+            # A bounded law can leave one side no mass at all.
+            return min(max(self._log_odds_above(mean), -1e6), 1e6) - log_odds
 
         # An estimate near an edge has a remote limit, so the bracket grows as long as it must.
         side = 1.0 if excess(0.0) < 0 else -1.0
         near, far = 0.0, 2 * side
         while side * excess(far) < 0:
             near, far = far, 4 * far
-            if abs(far) > 1e150:  # its square would overflow
+            if abs(far) > 1e100:  # its cube would overflow
                 return side * np.inf
         return float(self.estimate + self.std_error * brentq(excess, near, far, rtol=1e-14))
+
+
+def log_kernel(x: Floats, mean: float, residual_df: float) -> Floats:
+    """The log density of a signed estimate at x, over that at the observed value, which is 0."""
+    if residual_df == np.inf:
+        return x * (mean - x / 2)
+    change = x * (2 * mean - x) / residual_df
+    inside = change > -1
+    return np.where(inside, (residual_df / 2 - 1) * np.log1p(np.where(inside, change, 0)), -np.inf)
 
 
 class _Truncated(Law):
@@ -72,6 +84,8 @@ class _Truncated(Law):
 
     def __post_init__(self) -> None:
         check_positive("std_error", self.std_error)
+        if not (is_number(self.residual_df) and self.residual_df >= 1):
+            raise ValueError(f"`residual_df` must be at least 1, not {self.residual_df!r}.")
         if not np.isfinite(self.estimate) or self.estimate not in self.region:
             raise ValueError(f"The estimate {self.estimate} is outside its region {self.region}.")
 
@@ -84,7 +98,9 @@ class _Truncated(Law):
         return (self.df - 1.0, self.estimate / self.std_error) if self.df else (0.0, 1.0)
 
     def _log_odds_above(self, mean: float) -> float:
-        return log_odds_above(self._bounds, mean, *self._shape)
+        if self.residual_df == np.inf:
+            return log_odds_above(self._bounds, mean, *self._shape)
+        return student_log_odds_above(self._bounds, mean, float(self.residual_df), *self._shape)
 
     def untruncated(self) -> Self:
         """The law that ignores selection."""
@@ -93,12 +109,16 @@ class _Truncated(Law):
     def density(self, t: ArrayLike, target: float = 0.0) -> Floats:
         """The density of the estimate at `t`, which is 0 outside the region."""
         x = (np.asarray(t, dtype=float) - self.estimate) / self.std_error
-        mean, (power, observed) = self._standardise(target), self._shape
-        total = np.logaddexp.reduce(
-            [log_mass(a, b, mean, power, observed) for a, b in self._bounds]
-        )
+        mean = self._standardise(target)
+        power, observed = self._shape
+        df = float(self.residual_df)
+        if df == np.inf:
+            masses = [log_mass(a, b, mean, power, observed) for a, b in self._bounds]
+        else:
+            masses = [log_student_mass(a, b, mean, df, power, observed) for a, b in self._bounds]
         inside = np.searchsorted(self._bounds.ravel(), x) % 2 == 1
-        log = x * (mean - x / 2) + xlog1py(power, np.maximum(x / observed, -1)) - total
+        log = log_kernel(x, mean, df) + xlog1py(power, np.maximum(x / observed, -1))
+        log -= np.logaddexp.reduce(masses)
         return np.exp(np.where(inside, log, -np.inf)) / self.std_error
 
 
@@ -114,6 +134,9 @@ class TruncatedNormal(_Truncated):
         Its standard deviation before truncation.
     region : IntervalSet, optional
         The values that would have been reported. By default, all.
+    residual_df : float, optional
+        The degrees of freedom of `std_error`, if it is an estimate that the selection did not use.
+        The law is then Student's t, truncated, and is still exact.
 
     Examples
     --------
@@ -123,11 +146,14 @@ class TruncatedNormal(_Truncated):
     >>> law = TruncatedNormal(2.2, 1, IntervalSet([(-float("inf"), -2), (2, float("inf"))]))
     >>> round(law.p_value(), 3), [round(limit, 2) for limit in law.conf_int(0.95)]
     (0.611, [-0.64, 3.66])
+    >>> round(TruncatedNormal(2.228, 1, residual_df=10).p_value(), 3)
+    0.05
     """
 
     estimate: float
     std_error: float
     region: IntervalSet = WHOLE_LINE
+    residual_df: float = np.inf
     df = None
     _support = WHOLE_LINE
 
@@ -150,6 +176,8 @@ class TruncatedChi(_Truncated):
         The dimension of the projection.
     region : IntervalSet, optional
         The lengths that would have been reported. By default, all.
+    residual_df : float, optional
+        The degrees of freedom of `std_error`, if it is an estimate. The test is then an F test.
 
     Examples
     --------
@@ -162,6 +190,7 @@ class TruncatedChi(_Truncated):
     std_error: float
     df: int
     region: IntervalSet = _HALF_LINE
+    residual_df: float = np.inf
     _support = _HALF_LINE
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from selinf._core.arrays import Floats
 from selinf._core.fit.noise import Noise
 from selinf._core.fit.subspaces import BlockModel
-from selinf._core.law.intervals import IntervalSet
+from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
 from selinf._core.law.laws import TruncatedChi, TruncatedNormal
 
 
@@ -21,6 +21,7 @@ class Line:
     std_error: float
     contrast: Floats  # the estimate is contrast @ y
     direction: Floats
+    residual_df: float  # of the standard error
     df: int | None = None
 
     @classmethod
@@ -29,7 +30,8 @@ class Line:
         covariances = noise.times(contrast[:, None])[:, 0]
         variance = float(contrast @ covariances)
         estimate = float(contrast @ (y - y.mean()))
-        return cls(name, estimate, variance**0.5, contrast, covariances / variance)
+        df = float(noise.degrees_of_freedom(contrast[None])[0])
+        return cls(name, estimate, variance**0.5, contrast, covariances / variance, df)
 
     @classmethod
     def of_subspace(cls, name: str, basis: Floats, y: Floats, noise: Noise) -> "Line | None":
@@ -39,17 +41,39 @@ class Line:
         length = float(np.linalg.norm(projection))
         if length <= 1e-12 * np.linalg.norm(centred):
             return None
-        unit = projection / length
-        return cls(name, length, noise.sigma, unit, unit, basis.shape[1])
+        if noise.is_spherical:
+            unit = projection / length
+            return cls(name, length, noise.sigma, unit, unit, noise.df, basis.shape[1])
+        return cls._of_wald_statistic(name, basis, centred, length, noise)
+
+    @classmethod
+    def _of_wald_statistic(
+        cls, name: str, basis: Floats, y: Floats, length: float, noise: Noise
+    ) -> "Line | None":
+        """With uneven noise, the magnitude in standard errors is the root of Wald's statistic."""
+        coef = y @ basis
+        covariances = noise.times(basis)
+        variances, axes = np.linalg.eigh(basis.T @ covariances)
+        size = len(coef)
+        # As in Hotelling's test, estimating a whole covariance costs degrees of freedom.
+        df = np.inf if noise.is_known else noise.joint_degrees_of_freedom(basis)
+        if variances[0] <= 1e-10 * variances[-1] or df < size:
+            return None
+        weights = axes @ (coef @ axes / variances)
+        statistic = float(coef @ weights)
+        std_error = length / np.sqrt(statistic * (1 - (size - 1) / df))
+        contrast = basis @ weights * length / statistic
+        direction = covariances @ weights / length
+        return cls(name, length, std_error, contrast, direction, df - size + 1, size)
 
     def target(self, mean: Floats) -> float:
         return float(self.contrast @ (mean - mean.mean()))
 
     def law(self, region: IntervalSet | None = None) -> TruncatedNormal | TruncatedChi:
-        given = {} if region is None else {"region": region}
+        region = WHOLE_LINE if region is None else region
         if self.df:
-            return TruncatedChi(self.estimate, self.std_error, self.df, **given)
-        return TruncatedNormal(self.estimate, self.std_error, **given)
+            return TruncatedChi(self.estimate, self.std_error, self.df, region, self.residual_df)
+        return TruncatedNormal(self.estimate, self.std_error, region, self.residual_df)
 
 
 def has_room(region: IntervalSet) -> bool:
@@ -81,6 +105,8 @@ def term_lines(
             found[name] = Line.of_contrast(name, contrast, y, noise)
         elif line := Line.of_subspace(name, basis, y, noise):
             found[name] = line
-        else:
+        elif noise.is_spherical:
             untestable[name] = "its fitted effect is exactly zero, and so has no direction"
+        else:
+            untestable[name] = "too few rows or clusters bear on it to estimate its covariance"
     return found, untestable

@@ -12,7 +12,7 @@ import numpy as np
 from selinf._core.arrays import Floats
 from selinf._core.compiled import compiled
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 _ROOT_HALF_PI = math.sqrt(math.pi / 2)
 
 
@@ -36,9 +36,9 @@ def _log_normal_mass(low: float, high: float, mean: float) -> float:
     if width * (1 + abs(low - mean)) < 0.5:
         # Two nearly equal tails would cancel, so a sliver is integrated directly.
         total = 0.0
-        for i in range(len(_NODES)):
-            h = width * (1 + _NODES[i]) / 2
-            total += _WEIGHTS[i] * math.exp(h * (mean - low - h / 2))
+        for i in range(len(NODES)):
+            h = width * (1 + NODES[i]) / 2
+            total += WEIGHTS[i] * math.exp(h * (mean - low - h / 2))
         return low * (mean - low / 2) + math.log(width) + math.log(total / 2)
     if low < mean:
         inside = math.erf((high - mean) / math.sqrt(2)) + math.erf((mean - low) / math.sqrt(2))
@@ -62,16 +62,20 @@ def log_mass(low: float, high: float, mean: float, power: float, observed: float
     x = min(max(mode - observed, low), high)
     total = 0.0
     for way, room in ((-1.0, min(x - low, peak)), (1.0, high - x)):
-        gone = fall = 0.0
-        while gone < room and fall > -45:
-            t = peak + way * gone
+        covered = fall = 0.0
+        while covered < room and fall > -45:
+            t = peak + way * covered
             scale = math.sqrt(1 + power / t**2) + abs(power / t - t + centre) / 3
-            width = min(1 / scale, room - gone)
-            for i in range(len(_NODES)):
-                h = way * (gone + width * (1 + _NODES[i]) / 2)
+            width = min(1 / scale, room - covered)
+            for i in range(len(NODES)):
+                h = way * (covered + width * (1 + NODES[i]) / 2)
                 fall = power * math.log1p(h / peak) + h * (mean - x - h / 2)
-                total += _WEIGHTS[i] * width / 2 * math.exp(fall)
-            gone = room if width == room - gone or t + way * width < 1e-12 * peak else gone + width
+                total += WEIGHTS[i] * width / 2 * math.exp(fall)
+            covered = (
+                room
+                if width == room - covered or t + way * width < 1e-12 * peak
+                else covered + width
+            )
     return power * math.log(peak / observed) + x * (mean - x / 2) + math.log(total)
 
 

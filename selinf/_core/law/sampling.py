@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_count
-from selinf._core.law.laws import Law
+from selinf._core.law.laws import Law, log_kernel
 from selinf._core.law.lines import Line
 
 Proposal = Literal["mixture", "normal", "uniform"]
@@ -46,10 +46,11 @@ class SampledLaw(Law):
     draws: Floats
     log_proposal: Floats
     proposed: int
+    residual_df: float = np.inf
 
     def _log_weights(self, mean: float) -> Floats:
         x = (self.draws - self.estimate) / self.std_error
-        log = x * (mean - x / 2) - self.log_proposal
+        log = log_kernel(x, mean, self.residual_df) - self.log_proposal
         return log + (self.df - 1) * np.log(self.draws / self.estimate) if self.df else log
 
     def _log_odds_above(self, mean: float) -> float:
@@ -108,7 +109,9 @@ class Sampler:
         kept = np.array([observed, *filter(accepts, x)])
         log_density = np.logaddexp.reduce([law.logpdf(kept, *where) for law, *where in parts])
         draws = np.append(line.estimate, kept[1:] * std_error)
-        return SampledLaw(line.estimate, std_error, line.df, draws, log_density, len(x))
+        return SampledLaw(
+            line.estimate, std_error, line.df, draws, log_density, len(x), line.residual_df
+        )
 
     def _parts(
         self, observed: float, df: int | None, accepts: Callable[[float], bool]

@@ -1,1 +1,1 @@
-"""Step 4: the laws become a result, with its tables and notes."""
+"""Step 5: the laws and the doubts become a result, with its tables and notes."""

@@ -4,7 +4,7 @@ import html
 import re
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,12 +15,14 @@ from numpy.typing import ArrayLike
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_fraction, require, suggestion
+from selinf._core.doubts.doubt import Diagnosis, Doubt, narrow_region
 from selinf._core.law.intervals import IntervalSet
 from selinf._core.law.laws import Law
 from selinf._core.result.tables import formatted, law_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def html_block(content: str) -> str:
@@ -30,6 +32,19 @@ def html_block(content: str) -> str:
 
 def _as_html(note: str) -> str:
     return re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(note))
+
+
+def _doubt_as_html(doubt: Doubt) -> str:
+    # The tint is translucent, so that it suits light and dark themes.
+    style = "border-left: 4px solid #D55E00; background: #D55E001A; padding: 0.4em 0.8em"
+    return (
+        f'<p role="note" style="{style}"><strong>Doubt ({doubt.code}).</strong> '
+        f"{_as_html(doubt.message)} <em>{_as_html(doubt.remedy)}</em></p>"
+    )
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 88, subsequent_indent="  ", break_on_hyphens=False)
 
 
 class Summary(str):
@@ -56,7 +71,9 @@ class Result(ABC):
         The method and the size of its selection, in a line.
     notes : list of str
         The target, the conditioning, the source of the noise level, the kind of guarantee,
-        and any doubt about this data set.
+        and last the doubts, as sentences.
+    doubts : list of Doubt
+        What checks on this data set found against the assumptions, each with a remedy.
     level : float
         The confidence level of both tables.
     seed : int or None
@@ -73,13 +90,17 @@ class Result(ABC):
     """
 
     title: str
-    notes: list[str]
     level: float
     seed: int | None = None
     # Users are handed copies of these, so that nothing they do can move a label from its row.
     _naive: pd.DataFrame
     _selected: tuple[Any, ...]
+    _notes: list[str]
     _observations: int
+    _doubts: tuple[Doubt, ...] = ()  # those that arose in fitting
+    _diagnose: Callable[[], Diagnosis] = (
+        Diagnosis  # run on first need, which simulations never have
+    )
     _spreads: pd.Series | None = None  # each term's standard deviation, for a common axis
 
     _most_rows = 80
@@ -105,6 +126,21 @@ class Result(ABC):
     @property
     def selected(self) -> list[Any]:
         return list(self._selected)
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return self._diagnose()
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        return [*self._diagnosis.doubts, *self._doubts]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        return [*self._notes, *(f"Doubt: {doubt}" for doubt in self.doubts)]
+
+    def _plain_notes(self) -> list[str]:
+        return [note for note in self.notes if not note.startswith("Doubt: ")]
 
     def conf_int(self, level: float | None = None) -> pd.DataFrame:
         """The limits at any level, by default the call's, without selecting again."""
@@ -154,8 +190,11 @@ class Result(ABC):
         if len(self._table):
             rows, more = self._shown()
             body = f"{rows.to_string()}\n{more}".rstrip()
-        notes = [textwrap.fill(f"- {note}", 88, subsequent_indent="  ") for note in self.notes]
-        return Summary("\n".join([self._heading(), "", body, "", *notes]))
+        lines = [self._heading(), "", body, ""]
+        for doubt in self.doubts:
+            lines += [_wrapped(f"! DOUBT ({doubt.code}): {doubt}"), ""]
+        lines += [_wrapped(f"- {note}") for note in self._plain_notes()]
+        return Summary("\n".join(lines))
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -165,9 +204,10 @@ class Result(ABC):
         if len(self._table):
             rows, more = self._shown()
             body = rows.to_html(border=0) + _as_html(more)
-        notes = "".join(f"<li>{_as_html(note)}</li>" for note in self.notes)
+        notes = "".join(f"<li>{_as_html(note)}</li>" for note in self._plain_notes())
+        doubts = "".join(map(_doubt_as_html, self.doubts))
         heading = f"<p><strong>{html.escape(self._heading())}</strong></p>"
-        return html_block(f"{heading}{body}<ul>{notes}</ul>")
+        return html_block(f"{heading}{body}{doubts}<ul>{notes}</ul>")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the selective intervals beside the naive ones, on `ax` or on a new figure.
@@ -184,6 +224,15 @@ class Result(ABC):
             per=None if self._spreads is None else "standard deviation of the term",
         )
 
+    def plot_diagnostics(self) -> "Figure":
+        """Draw the residuals that the checks looked at, with any influential rows marked."""
+        from selinf.plots._diagnostics import residual_panels
+
+        if self._diagnosis.residuals is None:
+            raise ValueError("This analysis leaves no residuals to draw.")
+        flagged = [row for doubt in self.doubts for row in doubt.rows]
+        return residual_panels(self._diagnosis.residuals, flagged)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ConditionalResult(Result):
@@ -193,6 +242,11 @@ class ConditionalResult(Result):
 
     def _table_at(self, level: float) -> pd.DataFrame:
         return law_table(self._laws, level)
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        remedy = "Use `selinf.fission_inference`, whose intervals have a bounded length."
+        return [*super().doubts, *narrow_region(self._table, self._naive, remedy)]
 
     @property
     def laws(self) -> dict[str, Law]:

@@ -1,6 +1,7 @@
 """The notes that several methods print, so that one fact has one wording."""
 
-NO_GUARANTEE = "Doubt: no guarantee, exact or asymptotic, since one response did both jobs."
+from selinf._core.fit.noise import Noise
+from selinf._core.fit.sandwich import Sandwich
 
 
 def slope_target(unit: str, projection: str = "projection") -> str:
@@ -10,16 +11,18 @@ def slope_target(unit: str, projection: str = "projection") -> str:
     )
 
 
-def gaussian_guarantee(known: bool, proviso: str = "") -> str:
-    if known:
+def gaussian_guarantee(noise: Noise, exact_if_estimated: bool = False, proviso: str = "") -> str:
+    if isinstance(noise, Sandwich):
+        units = "rows" if noise.leverage.clusters is None else "clusters"
+        return f"The guarantee is asymptotic: it needs independent {units}{proviso}."
+    if noise.is_known:
         return f"The guarantee is exact for independent Gaussian noise with this sigma{proviso}."
+    if exact_if_estimated:
+        return (
+            "The guarantee is exact for independent Gaussian noise of one size, if the full model "
+            f"holds{proviso}. The laws are t or F."
+        )
     return (
         "The guarantee is asymptotic: it would be exact for independent Gaussian noise of known "
-        f"sigma{proviso}."
+        f"sigma{proviso}. The laws are t or F."
     )
-
-
-def equal_variances(remedy: str = "") -> str:
-    """What the calibration study finds when one noise level does not fit all rows."""
-    harm = "Unequal variances, or heavy tails in few rows, make the intervals somewhat too short"
-    return f"{harm}; for the first, {remedy}." if remedy else f"{harm}."

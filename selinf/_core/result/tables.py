@@ -36,9 +36,11 @@ def law_table(laws: Mapping[str, Law], level: float) -> pd.DataFrame:
 def wald_columns(
     estimate: Floats, std_error: Floats, level: float, df: ArrayLike | None = None
 ) -> dict[str, Floats]:
-    """The textbook columns: normal quantiles, or Student's if `df` is given."""
+    """The textbook columns: normal quantiles, or Student's if `df` is given and finite."""
     lower = -np.abs(estimate / std_error)
     tail = (1 - level) / 2
+    if df is not None and np.isinf(df).all():
+        df = None
     p_value = 2 * (ndtr(lower) if df is None else stdtr(df, lower))
     margin = -std_error * (ndtri(tail) if df is None else stdtrit(df, tail))
     values = estimate, std_error, p_value, estimate - margin, estimate + margin
