@@ -62,3 +62,10 @@ def difference_matrix(x, degree):
     for d in range(1, degree + 1):
         D = np.diff(D * (d / (x[d:] - x[:-d]))[:, None], axis=0)
     return D
+
+
+def assert_at_most(outcomes, rate):
+    """Independent outcomes of 0 or 1 whose share is at most `rate`, within Monte Carlo error."""
+    outcomes = pd.Series(outcomes).dropna()
+    assert len(outcomes) >= 50, "too few to tell"
+    assert stats.binom.sf(outcomes.sum() - 1, len(outcomes), rate) > 0.005, outcomes.describe()

@@ -62,9 +62,21 @@ def test_targets_take_the_mean_of_each_row(door):
 
 
 @doors()
-def test_the_notes_warn_of_unequal_variances_where_one_level_is_assumed(door):
-    assumed = door.options.get("family", "gaussian") == "gaussian" and "factorial" not in door.name
-    assert any("Unequal variances" in note for note in door(*door.data()).notes) == assumed
+def test_doubts_are_data_and_stand_out(door):
+    X, y = door.data()
+    result = door(X, y)
+    assert not any("Unequal variances" in note for note in result.notes)
+    assert result.plot_diagnostics().axes[0].has_data()
+    # Rows that are sorted by their residuals are as dependent as can be.
+    X, y = X.iloc[np.argsort(result._diagnosis.residuals["residual"].to_numpy())], y
+    if door.name == "trend":
+        X, y = door.data()[0], y + 9 * np.cumsum(np.random.default_rng(0).normal(size=len(y)))
+    doubted = door(X, y.loc[X.index])
+    doubt = next(doubt for doubt in doubted.doubts if doubt.code == "dependence")
+    assert doubt.remedy and f"Doubt: {doubt.message} {doubt.remedy}" in doubted.notes
+    assert "! DOUBT (dependence)" in doubted.summary()
+    assert "<strong>Doubt (dependence).</strong>" in doubted._repr_html_()
+    assert pickle.loads(pickle.dumps(door(X, y.loc[X.index]))).doubts == doubted.doubts
 
 
 @doors("seed")
@@ -211,7 +223,9 @@ def test_nothing_done_to_its_fields_relabels_a_result(door):
     X, y = door.data()
     result, untouched = door(X, y), door(X, y)
     for name in dir(result):
-        value = None if name.startswith("_") or name == "notes" else getattr(result, name)
+        value = (
+            None if name.startswith("_") or name in ("notes", "doubts") else getattr(result, name)
+        )
         if isinstance(value, list):
             value.reverse()
         elif isinstance(value, dict):

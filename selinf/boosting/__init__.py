@@ -3,7 +3,7 @@
 from selinf._core.law.sampling import SampledLaw
 from selinf.boosting._any_rule import sampling_inference
 from selinf.boosting._inference import boosting_inference
-from selinf.boosting._learners import Deviation, Factor, Linear, RidgeFactor, Spline
+from selinf.boosting._learners import Deviation, Factor, Group, Linear, RidgeFactor, Spline
 from selinf.boosting._result import BoostingResult
 from selinf.boosting._rules import Stability
 
@@ -11,6 +11,7 @@ __all__ = [
     "BoostingResult",
     "Deviation",
     "Factor",
+    "Group",
     "Linear",
     "RidgeFactor",
     "SampledLaw",

@@ -13,8 +13,9 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
+from selinf._core.doubts.regression import Assumed
 from selinf._core.fit.families import GAUSSIAN
-from selinf._core.fit.noise import Noise, require_residuals
+from selinf._core.fit.noise import Covariance, Noise, check_covariance, require_residuals
 from selinf._core.frame.reading import Check, Policy, model_frame
 from selinf._core.law.lines import Line
 from selinf._core.law.sampling import Proposal, Sampler
@@ -23,8 +24,10 @@ from selinf.boosting._learners import build_blocks, least_squares
 from selinf.boosting._terms import (
     TARGET,
     TermsResult,
+    diagnose_terms,
     group_lines,
     spreads,
+    term_doubts,
     term_notes,
     terms_table,
 )
@@ -36,6 +39,8 @@ def sampling_inference(
     *,
     select: Callable[[Floats], Iterable[str]],
     sigma: float | None = None,
+    covariance: Covariance | None = None,
+    cluster: Any = None,
     draws: int = 2000,
     proposal: Proposal = "mixture",
     missing: Policy = "raise",
@@ -59,7 +64,7 @@ def sampling_inference(
         every step that looked at the response, and fix its own seed if it has one.
     sigma : float, optional
         The noise's standard deviation. By default it is estimated from the full model.
-    draws, proposal, missing, redundant, level, rng
+    covariance, cluster, draws, proposal, missing, redundant, level, rng
         As in `selinf.boosting_inference`. If rows are dropped, `select` is given the rest.
 
     Returns
@@ -85,28 +90,40 @@ def sampling_inference(
     sampler = Sampler(draws, proposal)
     if not callable(select):
         raise ValueError("`select` must be a function from a response to names of columns.")
+    robust = check_covariance(covariance, cluster, sigma=sigma) == "robust"
     checks: list[Check] = [GAUSSIAN.response]
     if sigma is None:
-        checks.append(require_residuals)
-    frame = model_frame(X, y, missing=missing, redundant=redundant, distinct="terms", checks=checks)
+        checks.append(partial(require_residuals, robust=robust))
+    frame = model_frame(
+        X,
+        y,
+        missing=missing,
+        redundant=redundant,
+        per_row={"cluster": cluster},
+        distinct="terms",
+        checks=checks,
+    )
     response, coding = GAUSSIAN.response(frame)
     blocks = build_blocks("linear", frame)
     columns = [block.column for block in blocks]
     observed = chosen_names(select(response.copy()), columns)
     if any(chosen_names(select(response.copy()), columns) != observed for _ in range(3)):
         raise ValueError("`select` gives different answers for one response; fix its seed.")
-    if sigma is None:
-        noise = least_squares(blocks, len(frame)).noise(response)
+    chosen = [block for block in blocks if block.column in observed]
+    model = least_squares(chosen, len(frame))
+    checked = least_squares(blocks, len(frame)) if sigma is None else model
+    if robust:
+        noise = checked.robust_noise(response, frame.clusters)
     else:
-        noise = Noise.given_sigma(sigma)
+        noise = checked.noise(response) if sigma is None else Noise.given_sigma(sigma)
+    assumed = Assumed.by(noise, "" if sigma is None else "sigma", is_full=sigma is None)
 
     def same(line: Line, t: float) -> bool:
         moved = response + (t - line.estimate) * line.direction
         return chosen_names(select(moved), columns) == observed
 
-    chosen = [block for block in blocks if block.column in observed]
     groups = {block.name: [block] for block in chosen}
-    tested, untestable = group_lines(least_squares(chosen, len(frame)), groups, response, noise)
+    tested, untestable = group_lines(model, groups, response, noise)
     stream = private_stream(seed)
     laws = {
         term: sampler.law(tested[term], partial(same, tested[term]), stream)
@@ -122,12 +139,14 @@ def sampling_inference(
             TARGET,
             "Conditioned on the set of columns that `select` returned (sampled).",
             *noise.notes,
-            *term_notes(laws, untestable, sigma is not None, level),
+            *term_notes(laws, noise, exact_if_estimated=False),
             *coding,
             *frame.notes,
         ],
         level=level,
         seed=seed,
         _observations=len(response),
+        _doubts=tuple(term_doubts(laws, untestable, level)),
+        _diagnose=partial(diagnose_terms, frame, response, checked, tested, assumed),
         _lines=tested,
     )

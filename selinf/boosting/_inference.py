@@ -1,6 +1,7 @@
 """The front door: select by L2-boosting, then infer given that selection."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -19,18 +20,27 @@ from selinf._core.checks import (
     resolve_seed,
     suggestion,
 )
+from selinf._core.doubts.regression import Assumed
 from selinf._core.fit.families import GAUSSIAN
-from selinf._core.fit.noise import require_residuals
+from selinf._core.fit.noise import Covariance, check_covariance, require_residuals
 from selinf._core.frame.folds import fold_labels, held_out_folds
 from selinf._core.frame.reading import Check, Policy, model_frame
 from selinf._core.law.sampling import Proposal, SampledLaw, Sampler
 from selinf._core.progress import with_progress
 from selinf.boosting._engine import Engine, Method
 from selinf.boosting._learners import Block, build_blocks, least_squares
-from selinf.boosting._noise import WITHOUT_RESIDUALS, PlugIn, noise_level
+from selinf.boosting._noise import WITHOUT_RESIDUALS, PlugIn, noise_level, plug_in_doubts
 from selinf.boosting._result import BoostingResult
 from selinf.boosting._rules import Booster, Stability, Stop
-from selinf.boosting._terms import TARGET, group_lines, spreads, term_notes, terms_table
+from selinf.boosting._terms import (
+    TARGET,
+    diagnose_terms,
+    group_lines,
+    spreads,
+    term_doubts,
+    term_notes,
+    terms_table,
+)
 
 
 def boosting_inference(
@@ -43,6 +53,8 @@ def boosting_inference(
     folds: Any = None,
     stop: Literal["aic"] | Stability | None = None,
     sigma: float | PlugIn | None = None,
+    covariance: Covariance | None = None,
+    cluster: Any = None,
     joint: Mapping[str, Sequence[str]] | Literal["column"] | None = None,
     test: Literal["auto", "chi"] = "auto",
     method: Method = "exact",
@@ -79,6 +91,12 @@ def boosting_inference(
         The noise's standard deviation, or the paper's estimate from the response, the boosting
         residuals or the selected model's residuals. By default it is estimated from the
         least-squares fit of all learners.
+    covariance : {"model", "robust"}, optional
+        "model", the default, gives all rows one variance. "robust" takes each row's from its
+        residual in that fit.
+    cluster : array_like or str, optional
+        The group of each row, or the name of that column. Errors then allow for any dependence
+        within a group, and folds keep groups together.
     joint : mapping or "column", optional
         Learners to test together, as ``{"name": ["age", "age_nl"]}``; or all those of a column.
     test : {"auto", "chi"}
@@ -126,15 +144,17 @@ def boosting_inference(
     check_choice("test", test, ["auto", "chi"])
     rule, method = _check_rule(stop, folds, method)
 
+    robust = check_covariance(covariance, cluster, sigma=sigma) == "robust"
+
     checks: list[Check] = [GAUSSIAN.response]
     if sigma is None:
-        checks.append(partial(require_residuals, way_out=WITHOUT_RESIDUALS))
+        checks.append(partial(require_residuals, way_out=WITHOUT_RESIDUALS, robust=robust))
     frame = model_frame(
         X,
         y,
         missing=missing,
         redundant=redundant,
-        per_row={"folds": fold_labels(folds)},
+        per_row={"folds": fold_labels(folds), "cluster": cluster},
         distinct="terms",
         checks=checks,
     )
@@ -142,7 +162,7 @@ def boosting_inference(
     blocks = build_blocks(learners, frame)
     held_out: list[Mask] = []
     if isinstance(rule, Stability):
-        held_out = rule._held_out(len(response), private_stream(seed))
+        held_out = rule._held_out(len(response), private_stream(seed), frame.clusters)
     elif folds is not None:
         held_out = held_out_folds(folds, frame, private_stream(seed))
     booster = Booster(blocks, float(nu), mstop, rule, held_out, response)
@@ -150,29 +170,33 @@ def boosting_inference(
     chosen = [block for block, on in zip(blocks, booster.choice.selected, strict=True) if on]
     groups = _groups(joint, blocks, chosen)
     model = least_squares(chosen, len(response))
-    noise = noise_level(sigma, booster, model, response)
+    noise = noise_level(sigma, robust, booster, model, response, frame.clusters)
     tested, untestable = group_lines(model, groups, response, noise, signed=test == "auto")
     if max_pieces is None:
         max_pieces = max(min(500_000, int(3e9 / (mstop * booster.smoothers.starts[-1]))), 2)
     engine = Engine(booster, noise, method, check_count("max_pieces", max_pieces), sampler, seed)
     laws = {term: engine.law(tested[term]) for term in with_progress(tested, "Terms")}
 
-    known = not (sigma is None or isinstance(sigma, str))
     notes = [TARGET, _conditioning(booster, method), *noise.notes]
-    notes += term_notes(laws, untestable, known, level)
+    # The paper's plug-ins keep its normal laws, but are estimates all the same.
+    claimed = replace(noise, df=len(frame) - 1) if isinstance(sigma, str) else noise
+    notes += term_notes(laws, claimed, exact_if_estimated=rule == "fixed" and sigma is None)
     sampled = [term for term, law in laws.items() if isinstance(law, SampledLaw)]
     if sampled and method == "exact":
         notes.append(
             f"The walk for {listing(sampled)} passed its budget of {max_pieces:,} pieces, so "
             f"{draws:,} draws took its place; raise `max_pieces` for the exact region."
         )
+    # A fit of all the learners is checked only where the noise was measured by one.
+    checked = booster.least_squares if sigma is None else model
+    assumed = Assumed.by(noise, "" if sigma is None else "sigma", is_full=sigma is None)
     return BoostingResult(
         title=f"L2-boosting: {len(chosen)} of {counted(len(blocks), 'learner')} selected",
         _laws=laws,
         _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
         _selected=tuple(block.name for block in chosen),
         _spreads=spreads(groups, tested),
-        _notes=[*notes, *coding, *frame.notes, *_doubts(booster, held_out)],
+        _notes=[*notes, *coding, *frame.notes, *_remarks(booster, held_out)],
         level=level,
         seed=seed,
         path=[blocks[j].name for j in booster.choice.path],
@@ -180,6 +204,8 @@ def boosting_inference(
         tuning=booster.tuning(),
         sigma=noise.sigma,
         _observations=len(response),
+        _doubts=(*plug_in_doubts(sigma), *term_doubts(laws, untestable, level)),
+        _diagnose=partial(diagnose_terms, frame, response, checked, tested, assumed),
         _lines=tested,
         _engine=engine,
         _model=model,
@@ -245,8 +271,8 @@ def _conditioning(booster: Booster, method: Method) -> str:
     return f"Conditioned on {event}, {how}" + (" (sampled)." if method == "sampling" else ".")
 
 
-def _doubts(booster: Booster, held_out: list[Mask]) -> list[str]:
-    doubts = []
+def _remarks(booster: Booster, held_out: list[Mask]) -> list[str]:
+    remarks = []
     gaps = [
         block.name
         for block in booster.blocks
@@ -255,12 +281,12 @@ def _doubts(booster: Booster, held_out: list[Mask]) -> list[str]:
         and any(not block.design[~rows].any(axis=0).all() for rows in held_out)
     ]
     if gaps:
-        doubts.append(
+        remarks.append(
             f"A level of {listing(gaps)} is missing from some training rows. Those fits give it "
             "no effect of its own; the inference stands."
         )
     if booster.stop in ("cv", "aic") and len(booster.choice.path) == booster.mstop:
-        doubts.append(
+        remarks.append(
             "The last step won. The inference stands, but a larger `mstop` might fit better."
         )
-    return doubts
+    return remarks

@@ -11,7 +11,7 @@ import pandas as pd
 from selinf._core import limits
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_choice, check_count, check_positive, suggestion
-from selinf._core.fit.subspaces import BlockModel, orthonormal
+from selinf._core.fit.subspaces import BlockModel
 from selinf._core.frame.columns import is_categorical
 from selinf._core.frame.design import check_matrix
 from selinf._core.frame.model_frame import ModelFrame, Term
@@ -201,6 +201,60 @@ class Deviation(Spline):
         )
 
 
+@dataclass(frozen=True)
+class Group:
+    """The slopes of several features, which are chosen and tested as one term.
+
+    Parameters
+    ----------
+    columns : list of str
+        The features. A factor brings the indicators of its levels.
+    name : str, optional
+        The term's name; by default the features', joined by " + ".
+    df : float, optional
+        Shrink each step to so many degrees of freedom, by a ridge on the standardised columns.
+        With 1, a large group competes fairly with single slopes.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> from selinf.boosting import Group, Linear
+    >>> learners = [Linear("lcavol"), Group(["gleason", "pgg45"], name="grade")]
+    >>> table = selinf.datasets.prostate()
+    >>> selinf.boosting_inference("lpsa ~ .", table, learners=learners).selected
+    ['lcavol', 'grade']
+    """
+
+    columns: Sequence[str]
+    name: str | None = None
+    df: float | None = None
+
+    def _block(self, frame: ModelFrame) -> Block:
+        if isinstance(self.columns, str) or not len(self.columns):
+            raise ValueError("A Group needs a list of features.")
+        names = [column for name in self.columns for column in _term(name, frame).columns]
+        design = frame.design.matrix[:, [frame.design.names.index(name) for name in names]]
+        name = self.name or " + ".join(self.columns)
+        if self.df is None:
+            return Block(name, name, design, is_orthogonal=False)
+        return Block(
+            name,
+            name,
+            design,
+            np.eye(len(names)),
+            check_positive("df", self.df),
+            is_orthogonal=False,
+        )
+
+
+def _term(name: str, frame: ModelFrame) -> Term:
+    if name not in frame.terms:
+        raise ValueError(
+            f"A learner names `{name}`, which is not a feature. {suggestion(name, frame.terms)}"
+        )
+    return frame.terms[name]
+
+
 _Learner = Linear | Factor | RidgeFactor | Spline
 Kind = Literal["linear", "spline", "split"]
 
@@ -239,6 +293,8 @@ def _learners(learners: Any, frame: ModelFrame, features: dict[str, pd.Series]) 
 
 
 def _block(learner: Any, frame: ModelFrame, features: dict[str, pd.Series]) -> Block:
+    if isinstance(learner, Group):
+        return learner._block(frame)
     if not isinstance(learner, _Learner):
         raise ValueError(f"`learners` holds {learner!r}, which is not one of selinf.boosting's.")
     name = learner.column
@@ -248,15 +304,10 @@ def _block(learner: Any, frame: ModelFrame, features: dict[str, pd.Series]) -> B
         return learner._block(
             pd.Series(frame.coded()[:, frame.design.names.index(name)], name=name)
         )
-    if name not in frame.terms:
-        raise ValueError(
-            f"A learner names `{name}`, which is not a feature. {suggestion(name, frame.terms)}"
-        )
+    block = Group([name])._block(frame)
     if not isinstance(learner, Linear):
         raise ValueError(f"`{name}` has several columns, so its learner must be Linear.")
-    term = frame.terms[name]
-    columns = frame.design.matrix[:, [frame.design.names.index(c) for c in term.columns]]
-    return Block(name, name, orthonormal(columns / len(frame) ** 0.5), is_orthogonal=False)
+    return block
 
 
 def build_blocks(learners: Any, frame: ModelFrame) -> list[Block]:

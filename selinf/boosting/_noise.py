@@ -4,20 +4,29 @@ from typing import Any, Literal
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_choice
+from selinf._core.doubts.doubt import Doubt
 from selinf._core.fit.noise import Noise, check_noise
 from selinf._core.fit.subspaces import BlockModel
-from selinf.boosting._learners import least_squares
 from selinf.boosting._rules import Booster
 
 PlugIn = Literal["response", "boosting", "refit"]
 WITHOUT_RESIDUALS = ', or sigma="response" for a cautious estimate'
 
 
-def noise_level(sigma: Any, booster: Booster, selected: BlockModel, y: Floats) -> Noise:
+def noise_level(
+    sigma: Any,
+    robust: bool,
+    booster: Booster,
+    selected: BlockModel,
+    y: Floats,
+    clusters: Ints | None,
+) -> Noise:
+    if robust:
+        return booster.least_squares.robust_noise(y, clusters)
     if sigma is None:
-        return least_squares(booster.blocks, len(y)).noise(y, WITHOUT_RESIDUALS)
+        return booster.least_squares.noise(y, WITHOUT_RESIDUALS)
     if not isinstance(sigma, str):
         return Noise.given_sigma(sigma)
     if check_choice("sigma", sigma, PlugIn) == "response":
@@ -29,8 +38,13 @@ def noise_level(sigma: Any, booster: Booster, selected: BlockModel, y: Floats) -
         residual = y - booster.smoothers.design @ booster.coefficients()[-1]
     value = float(np.std(residual, ddof=1))
     check_noise(value, y)
-    note = (
-        f"Sigma, {value:.4g}, is the spread of the {sigma} residuals. Doubt: the selected terms "
-        "have fitted some noise, so it tends to be too small."
+    return Noise.of_sigma(
+        value, note=f"Sigma, {value:.4g}, is the spread of the {sigma} residuals."
     )
-    return Noise.of_sigma(value, note=note)
+
+
+def plug_in_doubts(sigma: Any) -> list[Doubt]:
+    if sigma not in ("boosting", "refit"):
+        return []
+    message = "The selected terms have fitted some noise, so this sigma tends to be too small."
+    return [Doubt("no-guarantee", (), message, 'Leave out `sigma`, or pass sigma="response".')]

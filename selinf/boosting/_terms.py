@@ -8,13 +8,18 @@ import pandas as pd
 
 from selinf._core.arrays import Floats
 from selinf._core.checks import listing
+from selinf._core.doubts.doubt import Diagnosis, Doubt
+from selinf._core.doubts.evidence import Evidence
+from selinf._core.doubts.regression import Assumed, diagnose
 from selinf._core.fit.noise import Noise
 from selinf._core.fit.subspaces import BlockModel
+from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.sources import text_index
 from selinf._core.law.laws import Law
 from selinf._core.law.lines import Line, term_lines
 from selinf._core.law.sampling import SampledLaw
 from selinf._core.result.base import ConditionalResult
+from selinf._core.result.notes import gaussian_guarantee
 from selinf._core.result.tables import law_table
 from selinf.boosting._learners import Block
 
@@ -69,27 +74,48 @@ def spreads(groups: Mapping[str, Sequence[Block]], lines: Mapping[str, Line]) ->
     return pd.Series(sizes, dtype=float)
 
 
-def term_notes(
-    laws: Mapping[str, Law], untestable: Mapping[str, str], known_sigma: bool, level: float
-) -> list[str]:
-    sampled = {term: law for term, law in laws.items() if isinstance(law, SampledLaw)}
-    proviso = ", up to Monte Carlo error" if sampled else ""
-    notes = [proviso]
+def term_notes(laws: Mapping[str, Law], noise: Noise, exact_if_estimated: bool) -> list[str]:
+    is_sampled = any(isinstance(law, SampledLaw) for law in laws.values())
+    proviso = ", up to Monte Carlo error" if is_sampled else ""
+    notes = [gaussian_guarantee(noise, exact_if_estimated, proviso)]
     if any(law.df for law in laws.values()):
         notes.append(
             "A chi test's estimate is the length of the term's adjusted fit over all rows, and its "
             "interval is a lower bound."
         )
-    for reason in dict.fromkeys(untestable.values()):
-        names = listing(term for term in untestable if untestable[term] == reason)
-        notes.append(f"Doubt: {names} cannot be tested, since {reason}.")
-    shaky = [term for term, law in sampled.items() if _is_shaky(law, level)]
-    if shaky:
-        notes.append(
-            f"Doubt: for {listing(shaky)}, fewer than {_FEW_DRAWS} effective draws lie behind the "
-            "p-value or a limit; raise `draws`."
-        )
     return notes
+
+
+def term_doubts(
+    laws: Mapping[str, Law], untestable: Mapping[str, str], level: float
+) -> list[Doubt]:
+    doubts = []
+    for reason in dict.fromkeys(untestable.values()):
+        terms = tuple(term for term in untestable if untestable[term] == reason)
+        message = f"{listing(terms)} cannot be tested, since {reason}."
+        doubts.append(Doubt("untestable", terms, message, "Use fewer or smaller learners."))
+    sampled = {term: law for term, law in laws.items() if isinstance(law, SampledLaw)}
+    shaky = tuple(term for term, law in sampled.items() if _is_shaky(law, level))
+    if shaky:
+        message = (
+            f"For {listing(shaky)}, fewer than {_FEW_DRAWS} effective draws lie behind the "
+            "p-value or a limit."
+        )
+        doubts.append(Doubt("few-draws", shaky, message, "Raise `draws`."))
+    return doubts
+
+
+def diagnose_terms(
+    frame: ModelFrame,
+    y: Floats,
+    model: BlockModel,
+    lines: Mapping[str, Line],
+    assumed: Assumed,
+) -> Diagnosis:
+    leverage = np.einsum("ij,ij->i", model.basis, model.basis)
+    contrasts = np.reshape([line.contrast for line in lines.values()], (len(lines), len(y)))
+    evidence = Evidence.linear(frame, y, model.residual(y), leverage, list(lines), contrasts)
+    return diagnose(evidence, assumed)
 
 
 def _is_shaky(law: SampledLaw, level: float) -> bool:

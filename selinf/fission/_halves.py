@@ -1,7 +1,7 @@
 """A split regression, and inference on its held-back part."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -15,13 +15,18 @@ from selinf._core.checks import (
     chosen_names,
     counted,
 )
-from selinf._core.doubts.doubt import REUSE
+from selinf._core.doubts.doubt import REUSE, Diagnosis
+from selinf._core.doubts.evidence import Evidence, checking_fit
+from selinf._core.doubts.regression import Assumed, diagnose
+from selinf._core.fit.noise import LEAST_DF
+from selinf._core.fit.sandwich import Sandwich
+from selinf._core.frame.design import Design
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.reading import model_frame
 from selinf._core.result.base import Result
 from selinf._core.result.notes import gaussian_guarantee
 from selinf._core.result.tables import wald_table
-from selinf.fission._part import FissionCovariance, Part, Slopes
+from selinf.fission._part import FissionCovariance, Part, Slopes, slope_contrasts
 
 Method = Literal["fission", "splitting", "reuse"]
 _TITLES = {"fission": "Data fission", "splitting": "Data splitting", "reuse": "Naive reuse"}
@@ -87,6 +92,8 @@ class Halves:
     _selecting: Mask  # the rows of f
     _notes: list[str]
     _method: Method
+    _robust: bool
+    _assumed: Assumed  # by the split
 
     def infer(
         self,
@@ -108,9 +115,13 @@ class Halves:
         """
         family = self._g.family
         level = check_fraction("level", level)
-        covariance = covariance or ("model" if family.is_linear else "cr2")
+        if covariance is None:
+            usual: FissionCovariance = "model" if family.is_linear else "cr2"
+            covariance = "robust" if self._robust else usual
         check_choice("covariance", covariance, FissionCovariance)
-        if not self._g.noise.is_diagonal and covariance != "model":
+        if self._frame.clusters is not None and covariance == "model":
+            raise ValueError("`cluster` calls for robust errors; leave out `covariance`.")
+        if not self._g.noise.sd.any() and covariance != "model":
             raise ValueError(
                 "A sandwich needs independent rows; with `cov`, leave `covariance` out."
             )
@@ -121,10 +132,15 @@ class Halves:
             design = self._frame.design.subset(np.isin(names, chosen_names(terms, names)))
         slopes = self._g.slopes(design, covariance)
         reused = slopes if self._g is self._whole else self._whole.slopes(design, covariance)
+        assumed = self._assumed
+        if self._method != "fission" and covariance != "model":
+            assumed = replace(assumed, model_variance=False)
         selected = counted(len(design.names), "term")
         return FissionResult(
             title=f"{_TITLES[self._method]}, {family.name} family: {selected} selected",
-            _notes=[*self._notes, *self._guarantee(covariance, slopes)],
+            _notes=[*self._notes, *slopes.notes, self._guarantee(covariance)],
+            _doubts=(REUSE,) if self._method == "reuse" else (),
+            _diagnose=partial(_diagnose, self._frame, self._whole, design, assumed),
             level=level,
             seed=self.seed,
             _naive=_table(design.names, reused, level),
@@ -135,22 +151,28 @@ class Halves:
             _projection=partial(self._g.targets, design),
         )
 
-    def _guarantee(self, covariance: FissionCovariance, slopes: Slopes) -> list[str]:
+    def _guarantee(self, covariance: FissionCovariance) -> str:
         noise = self._g.noise
         if self._method == "reuse":
-            notes = [f"Doubt: {REUSE}"]
-        elif covariance != "model":
-            kind = "HC0" if covariance == "hc0" else "CR2"
-            notes = [f"The guarantee is asymptotic, with {kind} sandwich errors."]
-        elif not self._g.family.is_linear:
-            notes = ["The guarantee is asymptotic: it needs many rows for each column."]
-        elif not noise.is_spherical:
-            notes = ["The guarantee is exact for Gaussian noise with this covariance."]
-        else:
-            notes = [gaussian_guarantee(noise)]
-        if slopes.saturated:
-            notes.append(
-                f"Doubt: {counted(slopes.saturated, 'row')} with leverage 1 can show no variance, "
-                "so some standard errors are too small."
-            )
-        return notes
+            return "No guarantee, exact or asymptotic, is made."
+        if isinstance(noise, Sandwich):
+            return gaussian_guarantee(noise)
+        if covariance != "model" or not self._g.family.is_linear:
+            return "The guarantee is asymptotic: it needs many independent rows for each term."
+        if not noise.is_spherical:
+            return "The guarantee is exact for Gaussian noise with this covariance."
+        return gaussian_guarantee(noise)
+
+
+def _diagnose(frame: ModelFrame, whole: Part, selected: Design, assumed: Assumed) -> Diagnosis:
+    names = frame.design.names
+    own = np.flatnonzero(np.isin(names, selected.names))
+    found = checking_fit(frame, whole.family, whole.y, whole.offset, own)
+    if found is None:
+        return Diagnosis()
+    fit, leverage = found
+    if whole.family.is_linear and len(frame) - 1 - len(names) < LEAST_DF:
+        assumed = replace(assumed, scale=None)  # what was left out would pass for noise
+    _, contrasts = slope_contrasts(selected.matrix, fit.weight)
+    evidence = Evidence(frame, whole.family, whole.y, fit, leverage, selected.names, contrasts)
+    return diagnose(evidence, assumed)

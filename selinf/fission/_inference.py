@@ -10,7 +10,7 @@ from selinf._core.checks import Seed, check_choice, check_fraction, private_stre
 from selinf._core.frame.reading import Policy
 from selinf.fission._halves import FissionResult, Halves, Method
 from selinf.fission._part import FissionCovariance
-from selinf.fission._regression import FissionFamily, explore
+from selinf.fission._regression import RARE, FissionFamily, explore
 from selinf.fission._selection import cross_validated_lasso
 
 
@@ -24,6 +24,7 @@ def fission_inference(
     sigma: Any = None,
     cov: Any = None,
     covariance: FissionCovariance | None = None,
+    cluster: Any = None,
     offset: Any = None,
     exposure: Any = None,
     exact_offset: bool = True,
@@ -48,15 +49,21 @@ def fission_inference(
         names of columns. To select by eye, use `selinf.fission.explore`.
     share : float
         The share of the information spent on selection. For labels it is the share at even
-        odds, and each is flipped with chance ``(1 - sqrt(share)) / 2``.
+        odds, and each is flipped with chance ``(1 - sqrt(share)) / 2``; if one class is under a
+        fifth of the rows, it is the share at their overall rate.
     sigma : float, array_like or str, optional
         The standard deviation of Gaussian noise: one number, one for each row, or the name of a
         column. By default it is estimated from the full model.
     cov : array_like, optional
         The noise's covariance matrix, in place of `sigma`.
     covariance : {"model", "robust", "cr2", "hc0"}, optional
-        The standard errors: "model" by default for a Gaussian response, and otherwise "robust".
-        That is the sandwich CR2, which has the small-sample corrections that HC0 lacks.
+        "model", the default for a Gaussian response, trusts its variance. "robust" takes each
+        row's variance from its residual, in the added noise too; counts are then split by rows.
+        "cr2", the default otherwise, and "hc0" are the paper's sandwiches, which change only the
+        standard errors, and not the split.
+    cluster : array_like or str, optional
+        The group of each row, or the name of that column. The added noise and the errors then
+        allow for any dependence within a group; counts and labels are split by whole groups.
     offset : array_like or str, optional
         A known part of the linear predictor, or the name of a column that holds it.
     exposure : array_like or str, optional
@@ -103,6 +110,8 @@ def fission_inference(
         share=share,
         sigma=sigma,
         cov=cov,
+        covariance="robust" if covariance == "robust" else None,
+        cluster=cluster,
         offset=offset,
         exposure=exposure,
         exact_offset=exact_offset,
@@ -122,6 +131,15 @@ def _lasso(halves: Halves) -> list[str]:
     X -= X.mean(axis=0)
     spread = X.std(axis=0)
     X /= np.where(spread < 1e-12, 1, spread)
-    folds = private_stream(halves.seed).spawn(1)[0]
-    columns = cross_validated_lasso(X, halves.f.to_numpy(copy=True), whole.family, offset, folds)
+    f = halves.f.to_numpy(copy=True)
+    stream = private_stream(halves.seed).spawn(1)[0]
+    if whole.clusters is not None:
+        units = np.unique(whole.clusters[halves._selecting], return_inverse=True)[1]
+        ranks = stream.permutation(units.max() + 1)[units]
+    else:
+        ranks = stream.permutation(len(f))
+        if whole.family.is_binary and min(f.mean(), 1 - f.mean()) < RARE:
+            # Folds with unequal numbers of events would inflate the rule's standard error.
+            ranks = np.lexsort((ranks, f)).argsort()
+    columns = cross_validated_lasso(X, f, whole.family, offset, ranks)
     return [design.names[j] for j in columns]

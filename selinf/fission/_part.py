@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from selinf._core.arrays import Floats, Mask
+from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import listing
 from selinf._core.fit.families import Family
 from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
@@ -23,7 +23,7 @@ class Slopes:
     estimate: Floats
     std_error: Floats
     df: Floats | None = None
-    saturated: int = 0  # rows with leverage 1, whose variance no residual can show
+    notes: tuple[str, ...] = ()  # on a sandwich, if they have their own
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Part:
     rows: Mask
     offset: Floats
     noise: Noise  # of the Pearson residuals in `rows`, under the model
+    clusters: Ints | None = None
     tilt: Floats | float = 0.0  # what the split adds to the linear predictor
 
     def _fit(self, design: Design, y: Floats) -> tuple[Floats, GLMFit]:
@@ -66,14 +67,19 @@ class Part:
         if not design.names:
             return Slopes(np.empty(0), np.empty(0))
         X, fit = self._fit(design, self.y)
+        if covariance == "robust" and isinstance(self.noise, Sandwich):
+            covariance = "model"  # the noise was measured by the full model's residuals
         if covariance != "model" and np.abs(fit.residual).max() < 1e-9 * np.abs(self.y).max():
             raise ValueError(
                 "The selected model leaves no residuals for a sandwich to use; select fewer terms, "
                 'or pass covariance="model".'
             )
-        found = glm_slopes(X, fit, covariance, self.noise)
+        clusters = None
+        if self.clusters is not None:
+            clusters = np.unique(self.clusters[self.rows], return_inverse=True)[1]
+        found = glm_slopes(X, fit, covariance, self.noise, clusters)
         sd = design.sd
-        return Slopes(found.estimate / sd, found.std_error / sd, found.df, found.saturated)
+        return Slopes(found.estimate / sd, found.std_error / sd, found.df, found.notes)
 
     def targets(self, design: Design, mean: Floats) -> Floats:
         if not design.names:
@@ -83,13 +89,25 @@ class Part:
         return self._fit(design, own_mean)[1].coef[1:] / design.sd
 
 
-def glm_slopes(X: Floats, fit: GLMFit, covariance: FissionCovariance, noise: Noise) -> Slopes:
-    weighted = np.sqrt(fit.weight)[:, None] * np.column_stack([np.ones(len(X)), X])
-    Q, R = np.linalg.qr(weighted)
-    contrasts = solve_triangular(R, Q.T)[1:]
+def slope_contrasts(X: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """A basis of the weighted model, and each slope's weights on the Pearson residuals."""
+    Q, R = np.linalg.qr(np.sqrt(weight)[:, None] * np.column_stack([np.ones(len(X)), X]))
+    return Q, solve_triangular(R, Q.T)[1:]
+
+
+def glm_slopes(
+    X: Floats,
+    fit: GLMFit,
+    covariance: FissionCovariance,
+    noise: Noise,
+    clusters: Ints | None = None,
+) -> Slopes:
+    Q, contrasts = slope_contrasts(X, fit.weight)
     if covariance == "model":
-        return Slopes(fit.coef[1:], np.sqrt(noise.variances(contrasts)))
-    correction: Correction = "hc0" if covariance == "hc0" else "cr2"
-    sandwich = Sandwich.of(fit.pearson, Q, noise.sigma, correction=correction)
+        return Slopes(
+            fit.coef[1:], np.sqrt(noise.variances(contrasts)), noise.degrees_of_freedom(contrasts)
+        )
+    correction: Correction = "hc3" if covariance == "robust" else covariance
+    sandwich = Sandwich.of(fit.pearson, Q, noise.sigma, clusters, correction)
     df = None if covariance == "hc0" else sandwich.degrees_of_freedom(contrasts)
-    return Slopes(fit.coef[1:], np.sqrt(sandwich.variances(contrasts)), df, sandwich.saturated)
+    return Slopes(fit.coef[1:], np.sqrt(sandwich.variances(contrasts)), df, sandwich.notes)

@@ -1,6 +1,7 @@
 """Splitting a regression's response, so that f can be explored freely."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +16,11 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
+from selinf._core.doubts.regression import Assumed
 from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._core.fit.glm import NoFiniteFit, fit_glm, overdispersion
-from selinf._core.fit.noise import LEAST_DF, Noise, require_residuals
+from selinf._core.fit.noise import Covariance, Noise, check_covariance, require_residuals
 from selinf._core.fit.subspaces import BlockModel
+from selinf._core.frame.folds import shuffled_units
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.reading import Check, Policy, model_frame
 from selinf._core.frame.sources import text_index
@@ -27,6 +29,9 @@ from selinf.fission._gaussian_rules import two_copies
 from selinf.fission._halves import Halves, Method
 from selinf.fission._part import Part
 from selinf.fission._splits import split
+
+# A class rarer than this would drown in the flips of the other.
+RARE = 0.2
 
 FissionFamily = Literal["gaussian", "logistic", "poisson"]
 
@@ -39,6 +44,8 @@ def explore(
     share: float = 0.5,
     sigma: Any = None,
     cov: Any = None,
+    covariance: Covariance | None = None,
+    cluster: Any = None,
     offset: Any = None,
     exposure: Any = None,
     exact_offset: bool = True,
@@ -73,27 +80,39 @@ def explore(
         raise ValueError(f"`sigma` and `cov` belong to the gaussian family, not the {family}.")
     if cov is not None and method == "splitting":
         raise ValueError("Rows that are correlated cannot be split; use fission with `cov`.")
+    robust = check_covariance(covariance, cluster) == "robust"
+    if cluster is not None:
+        check_covariance("robust", cluster, sigma=sigma, cov=cov)
 
     by_row = sigma if np.ndim(sigma) or isinstance(sigma, str) else None
-    per_row = {"offset": offset, "exposure": exposure, "sigma": by_row}
+    per_row = {"offset": offset, "exposure": exposure, "sigma": by_row, "cluster": cluster}
     checks: list[Check] = [model.response, model.offset]
     if model.scale == "sigma" and not known:
-        checks.append(require_residuals)
+        checks.append(partial(require_residuals, robust=robust))
     frame = model_frame(X, y, missing=missing, redundant=redundant, per_row=per_row, checks=checks)
     response, coding = model.response(frame)
     known_part = model.offset(frame)
     noise = Noise.of_sigma(1)
     if model.scale == "sigma":
-        noise = _gaussian_noise(frame, response - known_part, sigma, cov)
-    whole = Part(response, model, np.ones(len(frame), dtype=bool), known_part, noise)
+        noise = _gaussian_noise(
+            frame, response - known_part, sigma, cov, robust and method != "splitting"
+        )
+    whole = Part(
+        response, model, np.ones(len(frame), dtype=bool), known_part, noise, frame.clusters
+    )
     notes = [*noise.notes, *coding, *frame.notes]
     target = slope_target(model.unit)
 
+    # Only whole rows, or whole clusters, can be set apart without trusting a discrete law.
+    is_lawless = frame.clusters is not None or (robust and model.is_count)
+    if method == "fission" and is_lawless and not model.is_linear:
+        method = "splitting"
+        notes.append("Fission would have to trust the family's law, so the data were split whole.")
     selecting = whole.rows
     if method == "reuse":
         f, g, how = response, whole, "nothing: selection saw the whole response"
     elif method == "splitting":
-        selecting, g = _split_rows(whole, share, seed)
+        selecting, g = _split_rows(whole, frame, share, seed)
         f, how = response, f"the {selecting.sum():,} rows that selected"
     elif model.is_binary:
         f, g, how = _flip(whole, share, exact_offset, seed)
@@ -103,10 +122,12 @@ def explore(
             )
     elif model.is_count:
         f, g, how = _thin(whole, share, seed)
-        notes += _overdispersion(frame, whole)
     else:
         f, g, how = _add_noise(whole, share, seed)
 
+    assumed = Assumed.by(noise, "sigma" if known else "")
+    if frame.clusters is not None:
+        assumed = Assumed(model_variance=False, independence=False)
     index = frame.response.index[selecting]
     return Halves(
         X=pd.DataFrame(frame.coded()[selecting], index, text_index(frame.design.names)),
@@ -118,10 +139,12 @@ def explore(
         _selecting=selecting,
         _notes=[target, f"Conditioned on {how}.", *notes],
         _method=method,
+        _robust=robust,
+        _assumed=assumed,
     )
 
 
-def _gaussian_noise(frame: ModelFrame, y: Floats, sigma: Any, cov: Any) -> Noise:
+def _gaussian_noise(frame: ModelFrame, y: Floats, sigma: Any, cov: Any, robust: bool) -> Noise:
     if cov is not None:
         if np.shape(cov) == (len(frame.rows),) * 2:
             cov = np.asarray(cov)[np.ix_(frame.rows, frame.rows)]
@@ -135,12 +158,16 @@ def _gaussian_noise(frame: ModelFrame, y: Floats, sigma: Any, cov: Any) -> Noise
         return Noise.given(frame.numbers("sigma"))
     if sigma is not None:
         return Noise.given_sigma(sigma)
-    return BlockModel({"all": frame.design.matrix}, len(frame)).noise(y)
+    model = BlockModel({"all": frame.design.matrix}, len(frame))
+    return model.robust_noise(y, frame.clusters) if robust else model.noise(y)
 
 
-def _split_rows(whole: Part, share: float, seed: int) -> tuple[Mask, Part]:
-    n, noise = len(whole.y), whole.noise
-    selecting = private_stream(seed).permutation(n) < min(max(round(share * n), 2), n - 2)
+def _split_rows(whole: Part, frame: ModelFrame, share: float, seed: int) -> tuple[Mask, Part]:
+    ranks, units = shuffled_units(frame, private_stream(seed))
+    if frame.clusters is not None and units < 4:
+        raise ValueError(f"{units} clusters are too few to split; at least 4 are needed.")
+    selecting = ranks < min(max(round(share * units), 2), units - 2)
+    noise = whole.noise
     if not noise.is_spherical:
         noise = replace(noise, sd=noise.sd[~selecting])
     return selecting, replace(whole, rows=~selecting, noise=noise)
@@ -164,6 +191,9 @@ def _thin(whole: Part, share: float, seed: int) -> tuple[Floats, Part, str]:
 
 
 def _flip(whole: Part, share: float, exact_offset: bool, seed: int) -> tuple[Floats, Part, str]:
+    rate = whole.y.mean()
+    if exact_offset and min(rate, 1 - rate) < RARE:
+        return _redraw(whole, share, seed)
     # The share depends on a row's probability; this flip gives `share` at one half.
     flip = (1 - np.sqrt(share)) / 2
     f = split(whole.y, "bernoulli", p=flip, rng=seed).f.astype(float)
@@ -176,18 +206,16 @@ def _flip(whole: Part, share: float, exact_offset: bool, seed: int) -> tuple[Flo
     return f, replace(whole, offset=offset, tilt=tilt), how
 
 
-def _overdispersion(frame: ModelFrame, whole: Part) -> list[str]:
-    df = len(frame) - 1 - len(frame.design.names)
-    unknown = [
-        "Doubt: thinning needs Poisson counts, and the full model cannot be fitted to check."
-    ]
-    if df < LEAST_DF:
-        return unknown
-    try:
-        doubt = overdispersion(
-            fit_glm(frame.design.matrix, whole.y, whole.family, whole.offset), df
-        )
-    except NoFiniteFit:
-        return unknown
-    leak = "so the two parts are correlated and the selection leaks into g. No sandwich mends that."
-    return [f"{doubt}, {leak}"] if doubt else []
+def _redraw(whole: Part, share: float, seed: int) -> tuple[Floats, Part, str]:
+    """Replace some labels by draws at the overall rate, at which f then holds `share`."""
+    rate = whole.y.mean()
+    replaced = 1 - np.sqrt(share)
+    parts = split(whole.y, "categorical", q=[1 - rate, rate], p=replaced, rng=seed)
+    f = parts.f.astype(float)
+    by_chance = replaced * np.where(f == 1, rate, 1 - rate)
+    tilt = (2 * f - 1) * np.log1p((1 - replaced) / by_chance)
+    how = (
+        f"{_holding(share)} at the overall rate (each label redrawn at that rate with chance "
+        f"{replaced:.3f})"
+    )
+    return f, replace(whole, offset=whole.offset + tilt, tilt=tilt), how

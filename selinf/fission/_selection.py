@@ -137,16 +137,19 @@ def lasso_step(
 
 
 def cross_validated_lasso(
-    X: Floats, y: Floats, family: Family, offset: Floats, rng: np.random.Generator
+    X: Floats, y: Floats, family: Family, offset: Floats, ranks: Ints
 ) -> Ints:
-    """The columns of a standardised X at the largest penalty within one error of the best."""
-    n, folds = len(y), min(10, len(y))
+    """The columns of a standardised X at the largest penalty within one error of the best.
+
+    Rows are dealt to the folds in the order of their `ranks`.
+    """
+    n, folds = len(y), min(10, int(ranks.max()) + 1)
     if np.ptp(y) == 0:
         return np.array([], dtype=np.int64)
     if family.is_linear:
         y = y - offset - np.mean(y - offset)
         offset = np.zeros(n)
-    labels = rng.permutation(n) % folds
+    labels = ranks % folds
     trains = (labels != np.arange(-1, folds)[:, None]).astype(float)
     columns = np.ascontiguousarray(np.vstack([np.ones(n), X.T]))
     coef = np.zeros((folds + 1, len(columns)))

@@ -1,19 +1,78 @@
-"""The fit that the pseudo-data are built on: maximum likelihood, wherever that exists."""
+"""The fit that the pseudo-data are built on."""
+
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from selinf._core.arrays import Floats
-from selinf._core.checks import listing
+from selinf._core.checks import counted, listing
+from selinf._core.doubts.doubt import Doubt
 from selinf._core.fit.families import Family
+from selinf._core.fit.firth import fit_unbiased
 from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._core.fit.weighted import WeightedColumns
 from selinf._core.frame.design import Design
 from selinf.lasso._homotopy import InnerProducts
-from selinf.lasso._pseudo import linearise
+from selinf.lasso._pseudo import PseudoData, linearise, reweighted
 
 # Penalties, in standard deviations of a column's score under the intercept-only model.
 # Weaker ones let the fit interpolate, and stronger ones bias the weights: both cost coverage.
 _SEPARATION_PENALTY = 0.3
 _WIDE_PENALTY = 1.0
+# A term helps to set the weights if it is so many standard errors from 0 that noise seldom does.
+_STRONG = 3.5
+
+FirstFit = Literal["auto", "full"]
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    fit: GLMFit  # of all the columns
+    columns: WeightedColumns  # with its weights
+    pseudo: PseudoData
+    notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+
+
+def linearisation(
+    design: Design, y: Floats, family: Family, offset: Floats, kind: FirstFit, standardize: bool
+) -> Linearisation:
+    scale = None if standardize else design.sd
+    if kind == "auto" and family.has_unstable_weights and not is_wide(design):
+        try:
+            return _with_stable_weights(design.matrix, y, family, offset, scale)
+        except NoFiniteFit:  # proportions can be separated, and have no Firth's fit
+            pass
+    fit, cause = _full_fit(design, y, family, offset)
+    pseudo = linearise(design.matrix, fit, offset, scale)
+    if not cause:
+        return Linearisation(fit, pseudo.columns, pseudo)
+    message = (
+        f"The full model has no finite estimate, since {cause}. The weights come from a weakly "
+        "penalised fit, and the intervals can fall short of their level."
+    )
+    remedy = "Use fewer columns, or `selinf.fission_inference`, which fits only those it selects."
+    doubt = Doubt("few-events", (), message, remedy)
+    return Linearisation(fit, pseudo.columns, pseudo, doubts=(doubt,))
+
+
+def _with_stable_weights(
+    X: Floats, y: Floats, family: Family, offset: Floats, scale: Floats | None
+) -> Linearisation:
+    """The walk holds the weights fixed, so they must not move with a term near its threshold."""
+    fit, columns = fit_unbiased(X, y, family, offset)
+    dispersion = 1.0 if family.is_binary else np.mean(fit.pearson**2)
+    variances = dispersion * np.diag(columns.solve(np.eye(X.shape[1])))
+    strong = np.abs(fit.coef[1:]) > _STRONG * np.sqrt(variances)
+    sparse, _ = fit_unbiased(X[:, strong], y, family, offset)
+    pseudo = reweighted(fit, columns, WeightedColumns(X, sparse.weight), scale)
+    source = "Firth's fit of the full model" if family.is_binary else "the full model"
+    note = (
+        f"The slopes and their errors come from {source}, and the lasso's weights from a fit of "
+        f"the {counted(strong.sum(), 'strong term')} in it."
+    )
+    return Linearisation(fit, columns, pseudo, (note,))
 
 
 def is_wide(design: Design) -> bool:
@@ -22,7 +81,7 @@ def is_wide(design: Design) -> bool:
     return p + 1 >= n
 
 
-def first_fit(design: Design, y: Floats, family: Family, offset: Floats) -> tuple[GLMFit, str]:
+def _full_fit(design: Design, y: Floats, family: Family, offset: Floats) -> tuple[GLMFit, str]:
     """The fit, and why it is penalised (empty if it is not)."""
     X = design.matrix
     n, p = X.shape
@@ -53,9 +112,7 @@ def _penalised_fit(X: Floats, y: Floats, family: Family, offset: Floats, strengt
     for _ in range(20):
         null_weight, _ = family.scoring(null_predictor, y, precision)
         lam = strength * np.sqrt(null_weight.sum() / precision)
-        fit = _lasso_glm(
-            X, y, family, offset, lam, GLMFit.at(coef, X, y, family, offset, precision)
-        )
+        fit = lasso_glm(X, y, family, offset, lam, GLMFit.at(coef, X, y, family, offset, precision))
         if family.scale != "precision":
             break
         # Uncorrected for the fitted terms, the precision and the model would grow without end.
@@ -68,7 +125,7 @@ def _penalised_fit(X: Floats, y: Floats, family: Family, offset: Floats, strengt
     return fit
 
 
-def _lasso_glm(
+def lasso_glm(
     X: Floats, y: Floats, family: Family, offset: Floats, lam: float, fit: GLMFit
 ) -> GLMFit:
     """Solve the lasso on the fit's own pseudo-data until nothing moves."""

@@ -1,10 +1,10 @@
 """The front door: select by the lasso, then infer given that selection."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cho_factor, cho_solve
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import (
@@ -17,7 +17,7 @@ from selinf._core.checks import (
     resolve_seed,
 )
 from selinf._core.fit.beta import BETA
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._core.fit.families import FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, choose_family
 from selinf._core.fit.noise import Noise
 from selinf._core.frame.folds import fold_labels, held_out_folds, held_out_split
 from selinf._core.frame.model_frame import ModelFrame
@@ -29,10 +29,11 @@ from selinf._core.law.lines import has_room
 from selinf._core.progress import with_progress
 from selinf._core.result.tables import wald_table
 from selinf.lasso import _notes as wording
-from selinf.lasso._first_fit import first_fit, is_wide
+from selinf.lasso._diagnosis import diagnose_lasso
+from selinf.lasso._first_fit import FirstFit, is_wide, linearisation
 from selinf.lasso._homotopy import InnerProducts
+from selinf.lasso._lines import TermLines
 from selinf.lasso._noise import LassoCovariance, NoiseOptions, estimate_noise
-from selinf.lasso._pseudo import PseudoData, linearise
 from selinf.lasso._refit import SelectedGLM
 from selinf.lasso._region import Condition, SelectedModel
 from selinf.lasso._result import LassoResult
@@ -44,13 +45,15 @@ def lasso_inference(
     X: Any,
     y: Any,
     *,
-    family: Literal["gaussian", "logistic", "poisson", "beta"] = "gaussian",
+    family: Literal["gaussian", "logistic", "poisson", "beta", "fractional"] = "gaussian",
     lam: Any = None,
     train: Any = None,
     folds: Any = None,
     sigma: float | None = None,
     dispersion: float | Literal["estimate"] | None = None,
     covariance: LassoCovariance | None = None,
+    cluster: Any = None,
+    first_fit: FirstFit = "auto",
     condition: Condition = "model",
     standardize: bool = True,
     offset: Any = None,
@@ -64,7 +67,7 @@ def lasso_inference(
 
     The full GLM is fitted, and its last least-squares step is frozen as pseudo-data z and U.
     The lasso minimises ``0.5 * ||z - U b||^2 + lam * ||b||_1``. Each selected term's
-    least-squares estimate is then referred to a normal law, truncated to the values that
+    least-squares estimate is then referred to a normal or t law, truncated to the values that
     would have given the same selection.
 
     Parameters
@@ -74,8 +77,9 @@ def lasso_inference(
         becomes a term ``name[level]`` for each level but its first.
     y : array_like or DataFrame
         The response, or the table that the formula refers to.
-    family : {"gaussian", "logistic", "poisson", "beta"}
-        The law of the response.
+    family : {"gaussian", "logistic", "poisson", "beta", "fractional"}
+        The law of the response. "fractional" is a logit for proportions that may be 0 or 1; it
+        assumes no law, so its errors are robust.
     lam : float, sequence of float or None
         A number is a penalty fixed before seeing the response. A sequence is a grid to tune
         over, and the tuning is conditioned on. None tunes over 20 values set by the noise level.
@@ -93,6 +97,13 @@ def lasso_inference(
     covariance : {"model", "joint", "robust"}, optional
         "model" trusts the family's variance. "joint", the default for beta, also allows for
         the estimated precision. "robust" takes each row's variance from its residual.
+    cluster : array_like or str, optional
+        The group of each row, or the name of that column. Errors then allow for any dependence
+        within a group, and folds keep groups together.
+    first_fit : {"auto", "full"}
+        "full" linearises at the full model's maximum likelihood, as the paper does. For a logistic
+        or fractional response that misses its level, so "auto" takes the slopes from Firth's fit,
+        and the weights from a fit of the strong terms alone. Otherwise they are the same.
     condition : {"model", "signs"}
         Condition on the selected terms, or on their signs too (the polyhedral method).
     standardize : bool
@@ -128,11 +139,12 @@ def lasso_inference(
     >>> result.table["p_value"].round(3).to_dict()
     {'children': 0.028, 'health1': 0.0, 'access': 0.065, 'school': 0.015}
     """
-    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA])
+    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA, FRACTIONAL])
     level = check_fraction("level", level)
     check_choice("condition", condition, Condition)
     check_flag("standardize", standardize)
-    options = NoiseOptions.check(model, sigma, dispersion, covariance)
+    options = NoiseOptions.check(model, sigma, dispersion, covariance, cluster)
+    check_choice("first_fit", first_fit, FirstFit)
     grid = _check_lam(lam, train, folds)
     seed = resolve_seed(rng)
 
@@ -141,7 +153,12 @@ def lasso_inference(
         y,
         missing=missing,
         redundant=redundant,
-        per_row={"offset": offset, "exposure": exposure, "folds": fold_labels(folds)},
+        per_row={
+            "offset": offset,
+            "exposure": exposure,
+            "folds": fold_labels(folds),
+            "cluster": cluster,
+        },
         distinct="independent",
         checks=[model.response, model.offset, options.require_residuals],
     )
@@ -150,9 +167,9 @@ def lasso_inference(
     design = frame.design
     wide = is_wide(design)
 
-    fit, penalised = first_fit(design, response, model, known_part)
-    pseudo = linearise(design.matrix, fit, known_part, None if standardize else design.sd)
-    noise = estimate_noise(options, response, fit, pseudo, wide)
+    linear = linearisation(design, response, model, known_part, first_fit, standardize)
+    fit, pseudo = linear.fit, linear.pseudo
+    noise = estimate_noise(options, response, fit, linear.columns, frame.clusters)
     products = InnerProducts.of(pseudo.U)
 
     tuning = None
@@ -162,34 +179,36 @@ def lasso_inference(
         held_out = _held_out(train, folds, frame, seed)
         tuning = Tuning(pseudo.U, pseudo.z, grid, held_out)
     chosen = float(grid[tuning.winner] if tuning else grid)
-    correlation = pseudo.z @ pseudo.U
-    selection = SelectedModel(products, correlation, chosen)
+    selection = SelectedModel(products, pseudo.z @ pseudo.U, chosen)
 
     columns = selection.columns
     terms = [design.names[j] for j in columns]
     units = design.sd if standardize else np.ones_like(design.sd)
-    inverse = cho_solve(cho_factor(selection.gram), np.eye(len(columns)))
-    estimates = inverse @ correlation[columns] / units[columns]
-    errors, regions = _regions(pseudo, noise, selection, inverse, tuning, condition)
-    errors /= units[columns]
+    lines = TermLines.of(linear, noise, selection, along_rows=tuning is not None)
+    estimates = lines.estimates / units[columns]
+    errors = lines.std_errors / units[columns]
+    regions = _regions(lines, selection, tuning, condition)
     laws = {
-        term: _law(term, float(estimate), float(error), region)
-        for term, estimate, error, region in zip(terms, estimates, errors, regions, strict=True)
+        term: _law(term, float(estimates[j]), float(errors[j]), regions[j], float(lines.df[j]))
+        for j, term in enumerate(terms)
     }
+    selected = SelectedGLM(design, columns, response, model, known_part, pseudo.columns.weight)
+    assumed = options.assumed(noise)
     drawn = tuning and "folds" not in frame.per_row and np.ndim(train) == 0
     return LassoResult(
         title=f"Lasso, {family} family: {len(terms)} of {counted(len(units), 'term')} selected",
         _laws=laws,
-        _naive=wald_table(terms, estimates, errors, level),
+        _naive=wald_table(terms, estimates, errors, level, lines.df),
         _selected=tuple(terms),
         _notes=[
             wording.target(model),
             wording.conditioning(condition, chosen, standardize, tuning, held_out),
             *noise.notes,
-            *wording.guarantee(model, options),
+            wording.guarantee(model, noise, tuning is not None),
+            *linear.notes,
             *coding,
             *frame.notes,
-            *wording.doubts(model, response, fit, penalised, tuning, len(units)),
+            *wording.grid_end(tuning),
         ],
         level=level,
         seed=seed if drawn else None,
@@ -201,7 +220,12 @@ def lasso_inference(
         linear_predictor=pd.Series(fit.predictor, frame.response.index, name="linear_predictor"),
         _observations=len(response),
         _spreads=frame.spreads,
-        _model=SelectedGLM(design, columns, response, model, known_part, fit.weight),
+        _model=selected,
+        _standardize=standardize,
+        _doubts=linear.doubts,
+        _diagnose=partial(
+            diagnose_lasso, frame, selected, fit, linear.columns, lines.coefficients, assumed
+        ),
     )
 
 
@@ -232,37 +256,23 @@ def _held_out(train: Any, folds: Any, frame: ModelFrame, seed: int) -> list[Mask
 
 
 def _regions(
-    pseudo: PseudoData,
-    noise: Noise,
-    selection: SelectedModel,
-    inverse: Floats,
-    tuning: Tuning | None,
-    condition: Condition,
-) -> tuple[Floats, list[IntervalSet]]:
-    """Each term's standard error, and its region in standard errors from its estimate."""
-    if noise.is_spherical and tuning is None:
-        # Nothing of length n is needed.
-        errors = np.sqrt(noise.sigma**2 * np.diag(inverse))
-        slopes = selection.cross @ inverse * noise.sigma**2 / errors
-    else:
-        contrasts = pseudo.U[:, selection.columns] @ inverse
-        covariances = pseudo.centre(noise.times(contrasts))
-        errors = np.sqrt(np.einsum("ij,ij->j", contrasts, covariances))
-        # Along this direction, the part of z that is independent of the estimate stays fixed.
-        directions = covariances / errors
-        slopes = pseudo.U.T @ directions
-    fold_slopes = tuning.slopes(directions) if tuning else np.empty(0)
+    lines: TermLines, selection: SelectedModel, tuning: Tuning | None, condition: Condition
+) -> list[IntervalSet]:
+    """Each term's region, in standard errors from its estimate."""
+    fold_slopes = tuning.slopes(lines.directions) if tuning else np.empty(0)
     regions = []
-    for j in with_progress(range(len(errors)), "Regions"):
-        region = selection.region(slopes[:, j], condition)
+    for j in with_progress(range(len(lines.estimates)), "Regions"):
+        region = selection.region(lines.slopes[:, j], condition)
         regions.append(tuning.narrow(region, fold_slopes[j]) if tuning else region)
-    return errors, regions
+    return regions
 
 
-def _law(term: str, estimate: float, std_error: float, region: IntervalSet) -> TruncatedNormal:
+def _law(
+    term: str, estimate: float, std_error: float, region: IntervalSet, df: float
+) -> TruncatedNormal:
     if not has_room(region):
         raise ValueError(
             f"The data lie exactly where the selection changes, so `{term}` has no interval; "
             "such ties come from round numbers, and a slightly different `lam` avoids them."
         )
-    return TruncatedNormal(estimate, std_error, region.affine(std_error, estimate))
+    return TruncatedNormal(estimate, std_error, region.affine(std_error, estimate), df)

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import check_choice, check_positive
+from selinf._core.doubts.regression import Assumed
 from selinf._core.fit.families import Family
-from selinf._core.fit.glm import GLMFit, overdispersion
-from selinf._core.fit.noise import LEAST_DF, Noise
+from selinf._core.fit.glm import GLMFit
+from selinf._core.fit.noise import LEAST_DF, Noise, check_covariance
 from selinf._core.fit.sandwich import Sandwich
+from selinf._core.fit.weighted import WeightedColumns
 from selinf._core.frame.model_frame import ModelFrame
-from selinf.lasso._pseudo import PseudoData
 
 LassoCovariance = Literal["model", "joint", "robust"]
 
@@ -28,12 +28,17 @@ class NoiseOptions:
     covariance: LassoCovariance
 
     @classmethod
-    def check(cls, family: Family, sigma: Any, dispersion: Any, covariance: Any) -> "NoiseOptions":
+    def check(
+        cls, family: Family, sigma: Any, dispersion: Any, covariance: Any, cluster: Any
+    ) -> "NoiseOptions":
         if covariance is None:
-            covariance = "joint" if family.scale == "precision" else "model"
+            defaults = {"precision": "joint", "residuals": "robust"}
+            covariance = defaults.get(family.scale, "model") if cluster is None else "robust"
         check_choice("covariance", covariance, LassoCovariance)
         if covariance == "joint" and family.scale != "precision":
             raise ValueError('covariance="joint" belongs to the beta family; use "model".')
+        if covariance != "robust" and family.scale == "residuals":
+            raise ValueError(f"The {family.name} family has no law; leave out `covariance`.")
         if sigma is not None:
             sigma = check_positive("sigma", sigma)
             if family.scale != "sigma":
@@ -49,18 +54,20 @@ class NoiseOptions:
                 check_choice("dispersion", dispersion, ["estimate"])
             else:
                 dispersion = check_positive("dispersion", dispersion)
-        if covariance == "robust" and not (sigma is None and dispersion is None):
-            raise ValueError(
-                'covariance="robust" estimates each row\'s variance; '
-                "leave out `sigma` and `dispersion`."
-            )
+        kind = "robust" if covariance == "robust" else "model"
+        check_covariance(kind, cluster, sigma=sigma, dispersion=dispersion)
         return cls(family, sigma, dispersion, covariance)
 
     @property
     def estimates_scale(self) -> bool:
         if self.family.scale == "sigma":
             return self.sigma is None
-        return self.dispersion == "estimate"
+        return self.dispersion == "estimate" or self.family.scale == "residuals"
+
+    def assumed(self, noise: Noise) -> Assumed:
+        if self.sigma is not None:
+            return Assumed.by(noise, "sigma")
+        return Assumed.by(noise, "" if self.dispersion is None else "dispersion")
 
     def require_residuals(self, frame: ModelFrame) -> None:
         rows, columns = frame.design.matrix.shape
@@ -72,43 +79,40 @@ class NoiseOptions:
         )
         if robust:
             also = " and give `sigma`" if self.family.scale == "sigma" else ""
-            way_out = f'drop covariance="robust"{also}'
+            way_out = f"leave out `covariance` and `cluster`{also}"
+        advice = "" if self.family.scale == "residuals" else f"{way_out}, or "
         raise ValueError(
             f"{rows:,} rows and {columns:,} columns leave fewer than {LEAST_DF} degrees of freedom "
-            f"to estimate the noise; {way_out}, or use fewer columns."
+            f"to estimate the noise; {advice}use fewer columns."
         )
 
 
 def estimate_noise(
-    options: NoiseOptions, y: Floats, fit: GLMFit, pseudo: PseudoData, wide: bool
+    options: NoiseOptions, y: Floats, fit: GLMFit, columns: WeightedColumns, clusters: Ints | None
 ) -> Noise:
-    n, p = pseudo.U.shape
-    fitted = np.flatnonzero(fit.coef[1:]) if wide else np.arange(p)
-    df = n - 1 - len(fitted)
+    n, p = columns.X.shape
+    wide = p + 1 >= n
+    df = n - 1 - (int(np.count_nonzero(fit.coef[1:])) if wide else p)
     noise = _common_scale(options, y, fit, df)
     if options.covariance == "model":
-        trusting = options.family.is_count and options.dispersion is None and not wide
-        if trusting and (doubt := overdispersion(fit, df)):
-            remedy = 'Use dispersion="estimate" or covariance="robust".'
-            note = f"{doubt}, so these p-values are too small. {remedy}"
-            return replace(noise, notes=(*noise.notes, note))
         return noise
-
-    basis = _orthonormal(pseudo, fitted)
     if options.covariance == "robust":
-        return _robust(options.family, y, fit, basis, noise.sigma)
+        return _robust(options.family, y, fit, columns.basis(), noise.sigma, clusters)
+
+    if wide:
+        columns = WeightedColumns(columns.X[:, fit.coef[1:] != 0], fit.weight)
     # The fitted precision is too large by about n / df; a wide fit has corrected it already.
     inflation = 1.0 if wide else np.sqrt(n / max(df - 1, 1))
-    effect, explained, information = _precision_effect(options.family, fit, basis)
+    effect, explained, information = _precision_effect(options.family, fit, columns.basis())
     shared = (effect - explained) / information
     joint = _with_precision_error(noise, effect, shared, 1 / information).scaled(inflation)
-    return replace(joint, typical=noise.sigma)
+    return replace(joint, typical=noise.sigma, df=max(df - 1, 1))
 
 
 def _common_scale(options: NoiseOptions, y: Floats, fit: GLMFit, df: int) -> Noise:
     family = options.family
     if options.estimates_scale:
-        return Noise.estimated(fit.pearson, df, y, dispersion=family.scale == "dispersion")
+        return Noise.estimated(fit.pearson, df, y, dispersion=family.scale != "sigma")
     if options.sigma:
         return Noise.given(options.sigma)
     if isinstance(options.dispersion, float):
@@ -123,22 +127,19 @@ def _common_scale(options: NoiseOptions, y: Floats, fit: GLMFit, df: int) -> Noi
     return Noise.of_sigma(fit.precision**-0.5, note=note)
 
 
-def _robust(family: Family, y: Floats, fit: GLMFit, basis: Floats, typical: float) -> Noise:
-    noise = Sandwich.of(fit.pearson, basis, typical)
-    notes = ["Variances are robust (HC3): each row's comes from its own residual."]
-    if noise.saturated:
-        notes.append(
-            f"Doubt: {noise.saturated} of the rows have leverage 1, as a level seen once does. "
-            "They have no residual, so they keep the model's variance."
-        )
-    noise = replace(noise, notes=tuple(notes))
+def _robust(
+    family: Family, y: Floats, fit: GLMFit, basis: Floats, typical: float, clusters: Ints | None
+) -> Noise:
+    noise = Sandwich.of(fit.pearson, basis, typical, clusters)
     if family.scale != "precision":
         return noise
     effect, explained, information = _precision_effect(family, fit, basis)
     score = family.precision_score(fit.predictor, y, fit.precision)
     efficient_score = score - fit.precision * fit.pearson * explained
     influence = noise.leverage.times(efficient_score[None], -1)[0] / information
-    return _with_precision_error(noise, effect, noise.sd * influence, influence @ influence)
+    totals = noise.leverage.totals(influence)
+    shared = noise.sd * (totals if clusters is None else totals[clusters])
+    return _with_precision_error(noise, effect, shared, float(totals @ totals))
 
 
 def _precision_effect(family: Family, fit: GLMFit, basis: Floats) -> tuple[Floats, Floats, float]:
@@ -158,9 +159,3 @@ def _with_precision_error(noise: Noise, effect: Floats, shared: Floats, variance
     balance = np.sqrt(np.linalg.norm(b) / np.linalg.norm(effect))
     k, b = effect * balance, b / balance
     return noise.plus((k + b)[:, None] / 2**0.5, (k - b)[:, None] / 2**0.5)
-
-
-def _orthonormal(pseudo: PseudoData, columns: Ints) -> Floats:
-    U = pseudo.U[:, columns]
-    slopes = solve_triangular(cholesky(U.T @ U, lower=True), U.T, lower=True).T
-    return np.column_stack([pseudo.root / np.linalg.norm(pseudo.root), slopes])

@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from selinf._core.arrays import Floats, Mask
+from selinf._core.arrays import Mask
 from selinf._core.fit.families import Family
-from selinf._core.fit.glm import GLMFit
-from selinf._core.result.notes import slope_target
-from selinf.lasso._noise import NoiseOptions
+from selinf._core.fit.noise import Noise
+from selinf._core.result.notes import gaussian_guarantee, slope_target
 from selinf.lasso._tuning import Tuning
 
 
@@ -30,39 +27,22 @@ def conditioning(
     return f"Conditioned on {event}, and on {penalty} winning among {len(tuning.grid)} by {how}."
 
 
-def guarantee(family: Family, options: NoiseOptions) -> list[str]:
-    if family.is_linear and options.covariance == "model":
-        return ["exact"]
-    return ["The guarantee is asymptotic: it needs independent rows, and many for each column."]
+def guarantee(family: Family, noise: Noise, is_tuned: bool) -> str:
+    if family.is_linear:
+        return gaussian_guarantee(noise, exact_if_estimated=not is_tuned)
+    return (
+        "The guarantee is asymptotic: it needs many independent rows or clusters for each column."
+    )
 
 
-def doubts(
-    family: Family, y: Floats, fit: GLMFit, penalised: str, tuning: Tuning | None, columns: int
-) -> list[str]:
-    found = []
-    if penalised:
-        found.append(
-            f"Doubt: the full model has no finite estimate, since {penalised}. The weights come "
-            "from a weakly penalised fit, and the intervals can fall short of their level."
-        )
-    elif family.is_binary:
-        certain = int(np.sum(fit.weight < 1e-10))
-        if certain:
-            found.append(
-                f"Doubt: the classes are nearly separated. {certain:,} of {len(y):,} rows are "
-                "fitted with near certainty and carry almost no weight."
-            )
-        rarer = int(min(y.sum(), len(y) - y.sum()))
-        if rarer < 5 * columns:
-            found.append(
-                f"Doubt: the rarer class has {rarer} rows for {columns} columns, which is few "
-                "for the normal approximation."
-            )
-    if tuning and len(tuning.grid) > 2:
-        ends = {tuning.grid.min(): "smallest", tuning.grid.max(): "largest"}
-        if end := ends.get(tuning.grid[tuning.winner]):
-            found.append(
-                f"The {end} lam of the grid won. The inference stands, but a value outside "
-                "the grid might predict better."
-            )
-    return found
+def grid_end(tuning: Tuning | None) -> list[str]:
+    if tuning is None or len(tuning.grid) <= 2:
+        return []
+    ends = {tuning.grid.min(): "smallest", tuning.grid.max(): "largest"}
+    end = ends.get(tuning.grid[tuning.winner])
+    if end is None:
+        return []
+    return [
+        f"The {end} lam of the grid won. The inference stands, but a value outside "
+        "the grid might predict better."
+    ]

@@ -8,9 +8,10 @@ import pandas as pd
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import require
 from selinf._core.fit.families import Family
-from selinf._core.fit.glm import NoFiniteFit, fit_glm, profile_information
+from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm, profile_information
 from selinf._core.frame.design import Design
 from selinf._core.result.tables import wald_table
+from selinf.lasso._first_fit import lasso_glm
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class SelectedGLM:
     y: Floats
     family: Family
     offset: Floats
-    weight: Floats  # the first fit's
+    weight: Floats  # the pseudo-data's
 
     def refit(self, level: float) -> pd.DataFrame:
         selected = self.design.subset(self.columns)
@@ -32,12 +33,20 @@ class SelectedGLM:
             fit = fit_glm(X, self.y, self.family, self.offset)
         except NoFiniteFit as failure:
             raise failure.in_selection(names) from None
-        gaussian = self.family.scale == "sigma"
-        scale = fit.residual @ fit.residual / df if gaussian else 1 / fit.precision
+        estimated = self.family.scale in ("sigma", "residuals")
+        scale = fit.pearson @ fit.pearson / df if estimated else 1 / fit.precision
         variance = scale * np.diag(np.linalg.inv(profile_information(X, fit, self.family)))[1:]
         return wald_table(
-            names, fit.coef[1:] / sd, np.sqrt(variance) / sd, level, df if gaussian else None
+            names, fit.coef[1:] / sd, np.sqrt(variance) / sd, level, df if estimated else None
         )
+
+    def own_lasso(self, lam: float, standardize: bool, precision: float) -> Floats:
+        """The slopes of all columns under a penalty on the GLM's own likelihood."""
+        X = self.design.matrix if standardize else self.design.matrix * self.design.sd
+        start = np.append(self.family.start(self.y, self.offset), np.zeros(X.shape[1]))
+        fit = GLMFit.at(start, X, self.y, self.family, self.offset, precision)
+        slopes = lasso_glm(X, self.y, self.family, self.offset, lam, fit).coef[1:]
+        return slopes / self.design.sd if standardize else slopes
 
     def projection(self, mean: Floats) -> Floats:
         """The weighted least-squares slopes of the true linear predictor."""

@@ -58,7 +58,8 @@ class SelectedModel:
         self.columns = np.flatnonzero(self.coef)
         self.cross = products.with_columns(self.columns)
         self.gram = self.cross[self.columns]
-        self._c, self._lam = c, lam
+        self.scores = c
+        self._lam = lam
         self._others = np.flatnonzero(self.coef == 0)
         self._other_cross = np.ascontiguousarray(self.cross[self._others].T)
         self._other_norms = products.norms[self._others]
@@ -71,8 +72,8 @@ class SelectedModel:
         them all and no other column's correlation passes lam. So only they are walked.
         """
         signs = np.sign(self.coef[self.columns])
-        own, own_slope = self._c[self.columns], c1[self.columns]
-        others, others_slope = self._c[self._others], c1[self._others]
+        own, own_slope = self.scores[self.columns], c1[self.columns]
+        others, others_slope = self.scores[self._others], c1[self._others]
         parts = []
         for way in (1.0, -1.0):
             path = self._own.walk(own, way * own_slope, self._lam, signs, np.inf)

@@ -32,7 +32,7 @@ class LassoResult(ConditionalResult):
     precision : float or None
         The fitted precision of a beta model.
     linear_predictor : Series
-        Each row's linear predictor in the first fit, on which the weights rest.
+        Each row's linear predictor in the fit of all the columns.
 
     Examples
     --------
@@ -53,6 +53,7 @@ class LassoResult(ConditionalResult):
     precision: float | None
     linear_predictor: pd.Series
     _model: SelectedGLM
+    _standardize: bool
 
     def refit(self) -> pd.DataFrame:
         """The table from refitting the GLM to the selected columns, which ignores selection.
@@ -61,6 +62,14 @@ class LassoResult(ConditionalResult):
         conditioning. This is what a reader of ordinary regression output would see.
         """
         return self._model.refit(self.level)
+
+    def glm_lasso_coef(self) -> pd.Series:
+        """The lasso on the GLM's own likelihood at the same `lam`, as glmnet would fit it.
+
+        Its selection can differ from the linearised lasso's, and `table` does not apply to it.
+        """
+        slopes = self._model.own_lasso(self.lam, self._standardize, self.precision or 1.0)
+        return pd.Series(slopes, list(self._model.design.names), name="glm_lasso_coef")
 
     def _targets(self, mean: Floats) -> Floats:
         return self._model.projection(mean)

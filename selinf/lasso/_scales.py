@@ -20,7 +20,8 @@ def lam_from_glmnet(lambda_: Any, n: int) -> Any:
     """Convert glmnet's ``lambda``, which penalises the mean loss, to `lam`.
 
     Use the same ``standardize`` in both. Gaussian fits then agree exactly. In other families
-    selinf penalises the linearised model, so the selections are close but can differ.
+    selinf penalises the linearised model, so the selections often differ, and the intervals are
+    for selinf's. ``result.glm_lasso_coef()`` shows glmnet's.
 
     Parameters
     ----------

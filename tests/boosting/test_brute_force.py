@@ -8,7 +8,7 @@ from support import probes
 
 import selinf
 from selinf._core.checks import private_stream
-from selinf.boosting import Deviation, Factor, Linear, RidgeFactor, Spline, Stability
+from selinf.boosting import Deviation, Factor, Group, Linear, RidgeFactor, Spline, Stability
 
 RNG = np.random.default_rng(5)
 TABLE = pd.DataFrame(RNG.normal(size=(48, 3)), columns=list("abc")).assign(
@@ -133,3 +133,30 @@ def test_a_curve_is_the_centred_least_squares_fit():
     coef = np.linalg.lstsq(np.hstack([centred[name] for name in order]), Y, rcond=1e-10)[0]
     curve = result.curve("b", at=TABLE.b[:5]).loc[TABLE.b[:5]]
     np.testing.assert_allclose(curve["estimate"], centred["b"][:5] @ coef[:8], atol=1e-8)
+
+
+@pytest.mark.parametrize("cluster", [None, np.arange(48) // 2], ids=["rows", "pairs"])
+def test_robust_lines_and_groups_by_brute_force(cluster):
+    learners = [Linear("a"), Group(["b", "c"]), Factor("h")]
+    options = {"learners": learners, "nu": NU, "mstop": MSTOP, "cluster": cluster}
+    result = selinf.boosting_inference(TABLE, Y, covariance="robust", **options)
+    designs = result.designs
+    X = np.column_stack([np.ones(48), *designs.values()])
+    residual_maker = np.eye(48) - X @ np.linalg.pinv(X)
+    together = np.eye(48) if cluster is None else cluster[:, None] == cluster
+    deleted = np.linalg.solve(residual_maker * together, residual_maker @ Y)
+    S = np.outer(deleted, deleted) * together
+    smoothers = hats({name.replace("h", "H"): block for name, block in designs.items()}, ALL)
+    selection = set(boost(smoothers, Y, ALL)[0])
+    assert {"a", "b + c"} <= set(result.selected)
+    for term in ("a", "b + c"):
+        others = np.column_stack([np.ones(48), *(designs[t] for t in result.selected if t != term)])
+        C = np.linalg.pinv(designs[term] - others @ np.linalg.lstsq(others, designs[term])[0])
+        weights = np.linalg.solve(C @ S @ C.T, C @ Y)
+        law, size = result.laws[term], len(C)
+        hotelling = law.residual_df / (law.residual_df + size - 1)
+        assert (law.estimate / law.std_error) ** 2 == pytest.approx(hotelling * (C @ Y) @ weights)
+        for t in probes(law.region, law.estimate, law.std_error, most=16):
+            if t > 0 or size == 1:
+                moved = Y + (t / law.estimate - 1) * S @ C.T @ weights
+                assert (t in law.region) == (set(boost(smoothers, moved, ALL)[0]) == selection)

@@ -31,7 +31,7 @@ def assert_same(table, fit, rtol=1e-7):
 )
 def test_the_full_model_is_statsmodels_glm(family, theirs):
     offset = np.linspace(-0.5, 0.5, 400)
-    result, X, y = everything_selected(family, offset=offset)
+    result, X, y = everything_selected(family, offset=offset, first_fit="full")
     fit = sm.GLM(y, X, theirs(), offset=offset).fit(tol=1e-13)
     assert_same(result.naive, fit)
     assert_same(result.refit(), fit)

@@ -36,13 +36,13 @@ def test_sandwich_reference(path):
     )
 
 
-def test_robust_means_cr2():
+def test_robust_errors_are_the_full_models_in_the_noise_too():
     X, y, *_ = glm_sample("gaussian", n=60, p=4, rng=1)
-    robust, cr2, model = (
-        selinf.fission_inference(X, y, covariance=kind, rng=1).table
-        for kind in ("robust", "cr2", "model")
-    )
-    assert robust.equals(cr2) and not robust.equals(model)
+    fit = sm.OLS(y, sm.add_constant(X)).fit(cov_type="HC3")
+    halves = explore(X, y, covariance="robust", share=0.5, rng=1)
+    assert_allclose(halves.infer(halves.X.columns).table["std_error"], 2**0.5 * fit.bse[1:])
+    plain = explore(X, y, sigma=1, rng=1).f - y
+    assert_allclose(halves.f - y, plain * fit.resid / (1 - fit.get_influence().hat_matrix_diag))
 
 
 @pytest.mark.parametrize(("code", "family"), list(enumerate(["gaussian", "logistic", "poisson"])))
@@ -62,7 +62,9 @@ def test_the_lasso_step_meets_the_optimality_conditions(code, family, correlatio
 def test_the_default_selection_is_scikit_learns_with_the_one_error_rule(p):
     X, y, *_ = glm_sample("gaussian", n=100, p=p, slopes=(1, -0.7, 0.5, 0.3), rng=1)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
-    ours = cross_validated_lasso(X, y, GAUSSIAN, np.zeros(100), np.random.default_rng(1))
+    ours = cross_validated_lasso(
+        X, y, GAUSSIAN, np.zeros(100), np.random.default_rng(1).permutation(100)
+    )
     folds = PredefinedSplit(np.random.default_rng(1).permutation(100) % 10)
     alphas = np.abs(y @ X).max() / 100 * 0.88 ** np.arange(25)
     errors = LassoCV(alphas=alphas, cv=folds, max_iter=10**5).fit(X, y).mse_path_
@@ -170,11 +172,17 @@ def test_faults_are_explained():
     lone = explore(np.column_stack([X[:, 0], np.eye(16)[0]]), y, sigma=1).infer(
         ["x1", "x2"], covariance="cr2"
     )
-    assert "1 row with leverage 1" in lone.notes[-1]
+    assert any("fits a row exactly in 1 case" in note for note in lone.notes)
 
 
-def test_overdispersed_counts_get_a_note():
+def test_overdispersed_counts_get_a_doubt():
     result = selinf.fission_inference(
         "visits ~ .", selinf.datasets.medicaid(), family="poisson", rng=1
     )
-    assert any("overdispersed" in note and "leaks" in note for note in result.notes)
+    assert result.doubts[0].code == "overdispersion" and "robust" in result.doubts[0].remedy
+
+
+def test_rare_events_are_still_found():
+    for seed in range(6):
+        X, y, *_ = glm_sample("logistic", n=1500, p=3, slopes=(2.6,), intercept=-5.8, rng=seed)
+        assert "x1" in selinf.fission_inference(X, y, family="logistic", rng=seed).selected

@@ -95,8 +95,10 @@ def test_two_labels_are_coded_and_the_coding_is_stated():
 def test_a_separating_column_is_named(family):
     X, y, *_ = glm_sample(family, n=300, p=4, intercept=0, rng=1)
     table = pd.DataFrame(X, columns=list("abcd")).assign(rare=(y == 0) & (np.arange(300) < 25))
-    result = selinf.lasso_inference(table, y, family=family, lam=1)
-    assert "(separation), chiefly by `rare`." in result.notes[-1]
+    default = selinf.lasso_inference(table, y, family=family, lam=1)
+    assert any(d.code == "few-events" and "`rare`" in d.message for d in default.doubts)
+    result = selinf.lasso_inference(table, y, family=family, lam=1, first_fit="full")
+    assert any("(separation), chiefly by `rare`." in doubt.message for doubt in result.doubts)
     assert np.isfinite(result.table.to_numpy()).all()
     with pytest.raises(ValueError, match="`rare` can predict"):
         result.refit()

@@ -26,6 +26,7 @@ def test_reference_case(path):
         condition=case["condition"],
         standardize=False,
         covariance="model",
+        first_fit="full",
     )
     assert result.selected == [term["term"] for term in case["terms"]]
     assert result.lam == case.get("lam", case.get("lam_selected"))
@@ -85,7 +86,10 @@ def test_sklearn_logistic_scale():
         X, y
     )
     lam = lam_from_sklearn(C=0.05)
-    result = selinf.lasso_inference(X, y, family="logistic", lam=lam, standardize=False)
+    result = selinf.lasso_inference(
+        X, y, family="logistic", lam=lam, standardize=False, first_fit="full"
+    )
+    assert_allclose(result.glm_lasso_coef(), theirs.coef_[0], atol=1e-6)
     full = LogisticRegression(C=np.inf, tol=1e-10).fit(X, y).coef_[0]
     assert_allclose(full - result.lasso_coef, full - theirs.coef_[0], rtol=0.03)
 
@@ -100,10 +104,12 @@ def test_medicaid():
 
 
 def test_spambase_is_nearly_but_not_quite_separated():
-    result = selinf.lasso_inference("spam ~ .", selinf.datasets.spam(), family="logistic", lam=20.3)
+    result = selinf.lasso_inference(
+        "spam ~ .", selinf.datasets.spam(), family="logistic", lam=20.3, first_fit="full"
+    )
     assert result.linear_predictor.agg(["min", "max"]).round().tolist() == [-394, 113]
     assert [(t.p_value < 0.05).sum() for t in (result.refit(), result.table)] == [20, 13]
-    assert "575 of 4,601" in result.notes[-1] and "penalised" not in result.summary()
+    assert "few-events" in [d.code for d in result.doubts] and "penalised" not in result.summary()
 
 
 @needs(paper_files.STUDENTS)

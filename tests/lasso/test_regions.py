@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.optimize import minimize
+from scipy.special import expit
 from sklearn.linear_model import lars_path
 from support import ROOT, load_case, probes
 
@@ -45,6 +47,7 @@ def selection(U, z, grid, held_out):
 
 def confirm(X, y, family, lam, *, robust=False, condition="model", terms=slice(4), **tuning):
     options = {"covariance": "robust"} if robust else {"sigma": 1} if family == "gaussian" else {}
+    options["first_fit"] = "full"
     result = selinf.lasso_inference(
         X, y, family=family, lam=lam, condition=condition, standardize=False, **options, **tuning
     )
@@ -140,3 +143,41 @@ def test_an_orthogonal_design_gives_soft_thresholding():
     assert result.selected == ["x1", "x3"]
     for region in result.regions.values():
         np.testing.assert_allclose(region.bounds, [[-np.inf, -1.5], [1.5, np.inf]])
+
+
+def firth(X, y):
+    """The coefficients, probabilities and weights, by a general optimiser."""
+    X = sm.add_constant(X)
+
+    def loss(coef):
+        e = X @ coef
+        information = X.T * (expit(e) * expit(-e)) @ X
+        return np.sum(np.logaddexp(0, e) - y * e) - np.linalg.slogdet(information)[1] / 2
+
+    coef = minimize(loss, np.zeros(X.shape[1]), method="BFGS", tol=1e-9).x
+    mean = expit(X @ coef)
+    return coef, mean * (1 - mean)
+
+
+def test_the_default_logistic_lasso_by_brute_force():
+    X, y, *_ = glm_sample("logistic", n=200, p=6, slopes=(1.5, -0.4), intercept=0, rng=4)
+    result = selinf.lasso_inference(X, y, family="logistic", lam=3, standardize=False)
+
+    def gram(weight):
+        centred = X - weight @ X / weight.sum()
+        return centred.T * weight @ centred
+
+    coef, weight = firth(X, y)
+    b, V = coef[1:], np.linalg.inv(gram(weight))
+    strong = np.abs(b) > 3.5 * np.sqrt(np.diag(V))
+    G = gram(firth(X[:, strong], y)[1])
+    U = np.linalg.cholesky(G).T
+    chosen = lasso(U, U @ b, [3])[0] != 0
+    assert strong.sum() == 1 and [f"x{j + 1}" for j in np.flatnonzero(chosen)] == result.selected
+    contrasts = np.linalg.solve(G[np.ix_(chosen, chosen)], G[chosen])
+    for c, law in zip(contrasts, result.laws.values(), strict=True):
+        assert law.std_error == pytest.approx(np.sqrt(c @ V @ c), rel=1e-3)
+        assert law.estimate == pytest.approx(c @ b, abs=2e-3 * law.std_error)
+        for t in probes(law.region, law.estimate, law.std_error, step=0.02, most=16):
+            moved = b + (t - c @ b) * V @ c / (c @ V @ c)
+            assert (t in law.region) == np.array_equal(lasso(U, U @ moved, [3])[0] != 0, chosen)

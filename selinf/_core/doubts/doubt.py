@@ -7,7 +7,7 @@ import pandas as pd
 
 from selinf._core.checks import listing
 
-# Each kind of check raises a false alarm about this often, so all together do so in under 10%.
+# Each check raises false alarms at one to three times this rate, and all together in under 10%.
 FALSE_ALARM = 0.01
 # A variance that is this many times the stated one makes a 95% interval miss about 6.7%.
 HARMFUL = 1.15

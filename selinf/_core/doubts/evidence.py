@@ -10,12 +10,17 @@ from scipy.special import gammaincc, ndtr
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.fit.families import GAUSSIAN, Family
-from selinf._core.fit.glm import GLMFit
+from selinf._core.fit.firth import fit_unbiased
+from selinf._core.fit.glm import GLMFit, NoFiniteFit
+from selinf._core.fit.noise import LEAST_DF
+from selinf._core.fit.weighted import WeightedColumns
 from selinf._core.frame.model_frame import ModelFrame
+from selinf._core.frame.redundancy import aliased
 
 # Columns are screened on at most so many cells, which is ample for any fault that matters.
 _MOST_CELLS = 500_000
 _MOST_COLUMNS = 100
+_MOST_WORK = 1e9  # multiplications for exact leverages
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +109,31 @@ class Evidence:
         """The flagged terms, the largest first."""
         order = np.argsort(-size, kind="stable")
         return tuple(self.terms[j] for j in order if flagged[j])
+
+
+def leverages(columns: WeightedColumns) -> Floats:
+    """Exact, unless the design is so large that they would cost as much as the fit did."""
+    n, p = columns.X.shape
+    return columns.leverage if n * p * p < _MOST_WORK else np.full(n, (p + 1) / n)
+
+
+def checking_fit(
+    frame: ModelFrame, family: Family, y: Floats, offset: Floats, selected: Ints
+) -> tuple[GLMFit, Floats] | None:
+    """The full model if it leaves residuals, or else the selected one, with its leverages."""
+    design = frame.design
+    for positions in (np.arange(len(design.names)), selected):
+        if len(y) - 1 - len(positions) < LEAST_DF:
+            continue
+        X = design.matrix if len(positions) == len(design.names) else design.matrix[:, positions]
+        if repeats := aliased(X.T @ X, range(len(positions))):
+            X = np.delete(X, list(repeats), axis=1)
+        try:
+            fit, columns = fit_unbiased(X, y, family, offset)
+        except NoFiniteFit:
+            continue
+        return fit, leverages(columns)
+    return None
 
 
 def upper_tail(value: Floats, variance: Floats, third: Floats) -> Floats:

@@ -9,6 +9,7 @@ from selinf._core.doubts.curvature import curvature
 from selinf._core.doubts.dependence import dependence
 from selinf._core.doubts.doubt import Diagnosis, Doubt
 from selinf._core.doubts.evidence import Evidence
+from selinf._core.doubts.proportions import not_beta
 from selinf._core.doubts.rows import few_events, influence
 from selinf._core.fit.noise import LEAST_DF, Noise
 from selinf._core.fit.sandwich import Sandwich
@@ -26,10 +27,11 @@ class Assumed:
     scale: float | None = 1.0  # its variance, or None if it was estimated
 
     @classmethod
-    def by(cls, noise: Noise, given: str = "") -> "Assumed":
+    def by(cls, noise: Noise, given: str = "", is_full: bool = True) -> "Assumed":
+        """A given scale is checked only if the evidence `is_full`, with every term fitted."""
         if isinstance(noise, Sandwich):
             return cls(False, noise.leverage.clusters is None)
-        scale = noise.sigma**2 if noise.is_known else None
+        scale = noise.sigma**2 if noise.is_known and is_full else None
         return cls(noise.sd.ndim == 0 and bool(noise.sd), bool(noise.sd.any()), given, scale)
 
     @property
@@ -47,6 +49,8 @@ def diagnose(evidence: Evidence, assumed: Assumed, *, straight: bool = True) -> 
     doubts = _of_variance(evidence, assumed) if assumed.model_variance else []
     if assumed.model_variance and assumed.given and assumed.scale and straight and not bends:
         doubts += spread.scale_too_small(evidence, assumed.scale, assumed.given)
+    if evidence.family.scale == "precision":
+        doubts += not_beta(evidence)
     if assumed.independence:
         doubts += dependence(evidence, bends[0].terms if bends else ())
     if evidence.family.is_binary or evidence.family.is_count:

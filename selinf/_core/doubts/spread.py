@@ -8,6 +8,8 @@ from selinf._core.checks import listing
 from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
 from selinf._core.doubts.evidence import Evidence, upper_tail
 
+_LEAST_CORRELATION = 0.08  # of the residuals' size with a column, for it to matter
+
 
 def unequal_variance(evidence: Evidence, remedy: str) -> list[Doubt]:
     """For a Gaussian response whose rows were all given one variance."""
@@ -22,8 +24,7 @@ def unequal_variance(evidence: Evidence, remedy: str) -> list[Doubt]:
     flagged = (p_value * len(ratio) < FALSE_ALARM) & (ratio > HARMFUL)
 
     drivers = _variance_drivers(evidence)
-    may_harm = not len(ratio) or (ratio * (1 + 2 * np.sqrt(variance)) > HARMFUL).any()
-    if not (flagged.any() or (drivers and may_harm)):
+    if not (flagged.any() or drivers):
         return []
     message = "The noise is not of one size"
     message += f": it changes with {' and '.join(drivers)}." if drivers else "."
@@ -41,7 +42,8 @@ def _variance_drivers(evidence: Evidence) -> list[str]:
     fitted = (fitted - fitted.mean()) / (fitted.std() or 1)
     columns = np.vstack([evidence.screened, fitted])
     z = np.maximum(_association(columns, size), _association(columns**2, size))
-    found = 2 * ndtr(-z) * 2 * len(z) < FALSE_ALARM
+    found = 2 * ndtr(-z) * 2 * len(z) < 3 * FALSE_ALARM
+    found &= z > _LEAST_CORRELATION * np.sqrt(len(size))
     names = [evidence.names[j] for j in np.argsort(-z[:-1]) if found[j]]
     drivers = [listing(names, 3)] if names else []
     return drivers or (["the fitted value"] if found[-1] else [])
@@ -93,7 +95,7 @@ def uneven_dispersion(evidence: Evidence, remedy: str) -> list[Doubt]:
     p_value = upper_tail(centred @ excess, variance, third)
     p_value[:-2] *= len(evidence.terms)
     ratio = weights @ squares
-    if not ((p_value < FALSE_ALARM).any() and (ratio > HARMFUL).any()):
+    if not ((p_value < 3 * FALSE_ALARM).any() and (ratio > HARMFUL).any()):
         return []
     terms = evidence.worst(ratio[:-2] > HARMFUL, ratio[:-2])
     message = "The dispersion is not one number: some rows vary more than it allows."

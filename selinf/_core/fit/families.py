@@ -31,6 +31,7 @@ class Family:
     scale: ClassVar[Scale]
     link_name: ClassVar[Literal["identity", "logit", "log"]]
     can_separate: ClassVar[bool] = False  # whether outcomes at an end can leave no finite fit
+    has_unstable_weights: ClassVar[bool] = False  # whether noise terms move them enough to matter
     is_binary: ClassVar[bool] = False
     is_count: ClassVar[bool] = False
 
@@ -177,6 +178,7 @@ class Logistic(LogitLink):
     unit = "the log odds"
     scale: ClassVar[Scale] = "dispersion"
     can_separate = True
+    has_unstable_weights = True
     is_binary = True
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import chdtrc
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import listing
@@ -79,7 +78,7 @@ def information(X: Floats, weight: Floats) -> Floats:
     return total
 
 
-def _cross(X: Floats, vector: Floats) -> Floats:
+def cross(X: Floats, vector: Floats) -> Floats:
     return np.concatenate([[vector.sum()], vector @ X])
 
 
@@ -88,17 +87,9 @@ def profile_information(X: Floats, fit: GLMFit, family: Family) -> Floats:
     matrix = information(X, fit.weight)
     if terms := family.precision_terms(fit.predictor, fit.precision):
         coupling, own = terms
-        shared = _cross(X, coupling)
+        shared = cross(X, coupling)
         matrix -= fit.precision * np.outer(shared, shared) / own.sum()
     return matrix
-
-
-def overdispersion(fit: GLMFit, df: int) -> str:
-    """The start of a note, if a Poisson fit's residuals are clearly too large."""
-    pearson = float(fit.pearson @ fit.pearson / df)
-    if pearson < 1.1 or chdtrc(df, pearson * df) > 0.01:
-        return ""
-    return f"Doubt: the counts are overdispersed (Pearson dispersion {pearson:.2f})"
 
 
 def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
@@ -108,7 +99,7 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
     loss = family.loss(fit.predictor, y, fit.precision)
     step = np.ones_like(coef)
     for _ in range(_MAX_STEPS):
-        score = _cross(X, fit.residual)
+        score = cross(X, fit.residual)
         root, solution, singular = lapack.dposv(profile_information(X, fit, family), score)
         if singular or not (np.isfinite(root).all() and np.isfinite(solution).all()):
             break

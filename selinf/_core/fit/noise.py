@@ -62,6 +62,7 @@ class Noise:
         check_noise(sigma, y)
         what = f"The dispersion, {sigma**2:.3g}," if dispersion else f"Sigma, {sigma:.4g},"
         note = f"{what} is estimated from the full model's residuals ({df:,} degrees of freedom)."
+        note += " The laws are t or F."
         return cls.of_sigma(sigma, df, note)
 
     @property

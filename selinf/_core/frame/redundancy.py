@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
@@ -13,6 +14,8 @@ from selinf._core.frame.design import Design
 # A column is redundant when the others leave less than this share of its variance unexplained.
 _UNEXPLAINED = 1e-11
 _MOST_NAMED = 200
+
+Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def duplicates(design: Design) -> dict[str, str]:
     return {design.names[j]: design.names[k] for j, k in sorted(earliest.items()) if j != k}
 
 
-def aliased(gram: Floats, names: Sequence[str]) -> dict[str, list[str]]:
+def aliased(gram: Floats, names: Sequence[Name]) -> dict[Name, list[Name]]:
     """Each column that is a combination of earlier ones, and those, from centred cross-products."""
     norms = np.sqrt(np.diag(gram))
     correlation = gram / np.outer(norms, norms)

@@ -20,9 +20,9 @@ def gaussian_guarantee(noise: Noise, exact_if_estimated: bool = False, proviso: 
     if exact_if_estimated:
         return (
             "The guarantee is exact for independent Gaussian noise of one size, if the full model "
-            f"holds{proviso}. The laws are t or F."
+            f"holds{proviso}."
         )
     return (
         "The guarantee is asymptotic: it would be exact for independent Gaussian noise of known "
-        f"sigma{proviso}. The laws are t or F."
+        f"sigma{proviso}."
     )
