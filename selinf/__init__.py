@@ -17,6 +17,8 @@ from selinf._core.law.intervals import IntervalSet
 from selinf._core.law.laws import TruncatedChi, TruncatedNormal
 from selinf._core.result.base import Result
 from selinf._core.result.tables import compare
+from selinf._infer.inference import infer
+from selinf._infer.result import InferResult
 from selinf.boosting import boosting_inference
 from selinf.datasets import read_table
 from selinf.factorial import factorial_inference
@@ -29,6 +31,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Doubt",
+    "InferResult",
     "IntervalSet",
     "Result",
     "TruncatedChi",
@@ -42,6 +45,7 @@ __all__ = [
     "factorial_inference",
     "fission",
     "fission_inference",
+    "infer",
     "interaction_inference",
     "interactions",
     "lasso",

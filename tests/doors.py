@@ -113,5 +113,18 @@ DOORS = [
         for method in ("consistent", "fission", "splitting", "simultaneous")
     ),
     boosting(folds=3),
+    boosting(share=0.7),
+    lasso("gaussian", share=0.7),
+    *(
+        Door(
+            "-".join(["infer", family, *options]),
+            selinf.infer,
+            regression(family),
+            {"family": family, **options},
+            {"lam": 1e3},
+            IMPOSSIBLE[family],
+        )
+        for family, options in [("gaussian", {}), ("logistic", {"target": "selected"})]
+    ),
     boosting(method="sampling", draws=300),
 ]

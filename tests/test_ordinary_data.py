@@ -92,12 +92,12 @@ def test_clean_data_seldom_raise_a_doubt(family):
 
 def test_the_default_logistic_lasso_keeps_its_level_where_the_papers_does_not():
     def trial(rng):
-        X = features(rng, 400, 30)
+        X = features(rng, 500, 20)
         e = 2 * X.x1 - X.x2 + X.x3
         y = rng.logistic(e) > 0
         row = {}
         for kind in ("auto", "full"):
-            result = selinf.lasso_inference(X, y, family="logistic", lam=10, first_fit=kind)
+            result = selinf.lasso_inference(X, y, family="logistic", lam=14, first_fit=kind)
             misses = missed(result, X, e)
             row[f"{kind} first"] = misses["x1"]
             row[f"{kind} noise"] = misses.iloc[3] if len(misses) > 3 else np.nan

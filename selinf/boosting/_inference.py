@@ -25,11 +25,19 @@ from selinf._core.fit.families import GAUSSIAN
 from selinf._core.fit.noise import Covariance, check_covariance, require_residuals
 from selinf._core.frame.folds import fold_labels, held_out_folds
 from selinf._core.frame.reading import Check, Policy, model_frame
+from selinf._core.law.carving import added_noise
 from selinf._core.law.sampling import Proposal, SampledLaw, Sampler
 from selinf._core.progress import with_progress
+from selinf._core.result.notes import carving_note
 from selinf.boosting._engine import Engine, Method
 from selinf.boosting._learners import Block, build_blocks, least_squares
-from selinf.boosting._noise import WITHOUT_RESIDUALS, PlugIn, noise_level, plug_in_doubts
+from selinf.boosting._noise import (
+    WITHOUT_RESIDUALS,
+    PlugIn,
+    noise_before_boosting,
+    plug_in_doubts,
+    residual_plug_in,
+)
 from selinf.boosting._result import BoostingResult
 from selinf.boosting._rules import Booster, Stability, Stop
 from selinf.boosting._terms import (
@@ -58,6 +66,7 @@ def boosting_inference(
     joint: Mapping[str, Sequence[str]] | Literal["column"] | None = None,
     test: Literal["auto", "chi"] = "auto",
     method: Method = "exact",
+    share: float | None = None,
     max_pieces: int | None = None,
     draws: int = 2000,
     proposal: Proposal = "mixture",
@@ -104,6 +113,9 @@ def boosting_inference(
     method : {"exact", "sampling", "path"}
         Condition on the set of selected learners, by listing its region or by importance
         sampling; or on the whole path, which leaves almost no power.
+    share : float, optional
+        Boost a noisy copy of the response, with this share of its information. No interval is then
+        longer than ``1 / sqrt(1 - share)`` times the naive one, and no walk or sampling is needed.
     max_pieces : int, optional
         A term whose line has more pieces is sampled instead. By default 500,000, or
         3e9 / (mstop x the learners' columns) if that is less.
@@ -144,6 +156,14 @@ def boosting_inference(
     check_choice("test", test, ["auto", "chi"])
     rule, method = _check_rule(stop, folds, method)
 
+    if share is not None:
+        share = check_fraction("share", share)
+        if method == "path" or sigma in ("boosting", "refit"):
+            raise ValueError(
+                '`share` needs the noise to be known before boosting, and no method="path"; leave '
+                "out `sigma` and `method`."
+            )
+        method = "exact"
     robust = check_covariance(covariance, cluster, sigma=sigma) == "robust"
 
     checks: list[Check] = [GAUSSIAN.response]
@@ -165,30 +185,38 @@ def boosting_inference(
         held_out = rule._held_out(len(response), private_stream(seed), frame.clusters)
     elif folds is not None:
         held_out = held_out_folds(folds, frame, private_stream(seed))
-    booster = Booster(blocks, float(nu), mstop, rule, held_out, response)
+    # A fit of all the learners is needed only to measure the noise.
+    everything = least_squares(blocks, len(frame)) if sigma is None else None
+    noise = noise_before_boosting(sigma, robust, everything, response, frame.clusters)
+    added = None if noise is None or share is None else added_noise(noise, len(frame), share, seed)
+    f = response if added is None else response + added
+    booster = Booster(blocks, float(nu), mstop, rule, held_out, f)
 
     chosen = [block for block, on in zip(blocks, booster.choice.selected, strict=True) if on]
     groups = _groups(joint, blocks, chosen)
     model = least_squares(chosen, len(response))
-    noise = noise_level(sigma, robust, booster, model, response, frame.clusters)
+    noise = noise or residual_plug_in(sigma, booster, model, response)
     tested, untestable = group_lines(model, groups, response, noise, signed=test == "auto")
     if max_pieces is None:
         max_pieces = max(min(500_000, int(3e9 / (mstop * booster.smoothers.starts[-1]))), 2)
-    engine = Engine(booster, noise, method, check_count("max_pieces", max_pieces), sampler, seed)
+    engine = Engine(
+        booster, noise, method, check_count("max_pieces", max_pieces), sampler, seed, added, share
+    )
     laws = {term: engine.law(tested[term]) for term in with_progress(tested, "Terms")}
 
-    notes = [TARGET, _conditioning(booster, method), *noise.notes]
+    notes = [TARGET, _conditioning(booster, method), *carving_note(share), *noise.notes]
     # The paper's plug-ins keep its normal laws, but are estimates all the same.
     claimed = replace(noise, df=len(frame) - 1) if isinstance(sigma, str) else noise
-    notes += term_notes(laws, claimed, exact_if_estimated=rule == "fixed" and sigma is None)
+    notes += term_notes(
+        laws, claimed, exact_if_estimated=rule == "fixed" and sigma is None and not share
+    )
     sampled = [term for term, law in laws.items() if isinstance(law, SampledLaw)]
     if sampled and method == "exact":
         notes.append(
             f"The walk for {listing(sampled)} passed its budget of {max_pieces:,} pieces, so "
             f"{draws:,} draws took its place; raise `max_pieces` for the exact region."
         )
-    # A fit of all the learners is checked only where the noise was measured by one.
-    checked = booster.least_squares if sigma is None else model
+    checked = everything or model
     assumed = Assumed.by(noise, "" if sigma is None else "sigma", is_full=sigma is None)
     return BoostingResult(
         title=f"L2-boosting: {len(chosen)} of {counted(len(blocks), 'learner')} selected",

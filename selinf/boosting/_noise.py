@@ -15,24 +15,26 @@ PlugIn = Literal["response", "boosting", "refit"]
 WITHOUT_RESIDUALS = ', or sigma="response" for a cautious estimate'
 
 
-def noise_level(
-    sigma: Any,
-    robust: bool,
-    booster: Booster,
-    selected: BlockModel,
-    y: Floats,
-    clusters: Ints | None,
-) -> Noise:
-    if robust:
-        return booster.least_squares.robust_noise(y, clusters)
-    if sigma is None:
-        return booster.least_squares.noise(y, WITHOUT_RESIDUALS)
+def noise_before_boosting(
+    sigma: Any, robust: bool, everything: BlockModel | None, y: Floats, clusters: Ints | None
+) -> Noise | None:
+    """From the fit of `everything`, or as `sigma` says; None if that needs boosting's residuals."""
+    if everything is not None:
+        return (
+            everything.robust_noise(y, clusters)
+            if robust
+            else everything.noise(y, WITHOUT_RESIDUALS)
+        )
     if not isinstance(sigma, str):
         return Noise.given_sigma(sigma)
-    if check_choice("sigma", sigma, PlugIn) == "response":
-        value = float(y.std())
-        note = f"Sigma, {value:.4g}, is the response's own spread, which is cautious."
-        return Noise.of_sigma(value, note=note)
+    if check_choice("sigma", sigma, PlugIn) != "response":
+        return None
+    value = float(y.std())
+    note = f"Sigma, {value:.4g}, is the response's own spread, which is cautious."
+    return Noise.of_sigma(value, note=note)
+
+
+def residual_plug_in(sigma: Any, booster: Booster, selected: BlockModel, y: Floats) -> Noise:
     residual = selected.residual(y)
     if sigma == "boosting":
         residual = y - booster.smoothers.design @ booster.coefficients()[-1]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -10,10 +9,9 @@ import pandas as pd
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_count, check_positive
-from selinf._core.fit.subspaces import BlockModel
 from selinf._core.law.intervals import IntervalSet
 from selinf._core.law.lines import Line, has_room
-from selinf.boosting._learners import Block, least_squares
+from selinf.boosting._learners import Block
 from selinf.boosting._smoothers import Smoothers
 from selinf.boosting._steps import boost, corrected_aic, degrees_of_freedom
 from selinf.boosting._walk import walk
@@ -87,11 +85,6 @@ class Booster:
         self._y = y - y.mean()
         self._level = self.smoothers.states(self._y)
         self.choice = self._choose(self._level, self._y @ self._y)
-
-    @cached_property
-    def least_squares(self) -> BlockModel:
-        """The unpenalised fit of all learners."""
-        return least_squares(self.blocks, len(self._y))
 
     def _choose(self, states: Floats, total: float) -> Choice:
         s, stop = self.smoothers, self.stop

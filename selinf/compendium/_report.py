@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from selinf._core.checks import listing, suggestion
-from selinf._core.files import replacing
+from selinf._core.files import replacing, save_table
 from selinf._core.result.base import Result, html_block
 from selinf._core.result.tables import compare, formatted
 from selinf.compendium._parameters import check_parameters
@@ -158,13 +158,4 @@ class Report:
 
     def _save_table(self, table: pd.DataFrame, name: str | None) -> None:
         if self.folder and name is not None:
-            inert = table.map(_inert).rename(index=_inert, columns=_inert)
-            inert.index.names = [_inert(level) for level in inert.index.names]
-            with replacing(self.folder / f"{name}.csv") as scratch:
-                inert.to_csv(scratch, encoding="utf-8-sig")
-
-
-def _inert(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula, marked as text with an apostrophe."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{value}" if risky else value
+            save_table(table, self.folder / f"{name}.csv")

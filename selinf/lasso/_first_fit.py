@@ -11,10 +11,10 @@ from selinf._core.doubts.doubt import Doubt
 from selinf._core.fit.families import Family
 from selinf._core.fit.firth import fit_unbiased
 from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._core.fit.pseudo import PseudoData, linearise, reweighted
 from selinf._core.fit.weighted import WeightedColumns
 from selinf._core.frame.design import Design
 from selinf.lasso._homotopy import InnerProducts
-from selinf.lasso._pseudo import PseudoData, linearise, reweighted
 
 # Penalties, in standard deviations of a column's score under the intercept-only model.
 # Weaker ones let the fit interpolate, and stronger ones bias the weights: both cost coverage.

@@ -23,10 +23,12 @@ from selinf._core.frame.folds import fold_labels, held_out_folds, held_out_split
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.reading import Policy, model_frame
 from selinf._core.frame.sources import text_index
+from selinf._core.law.carving import CarvedLaw, added_noise
 from selinf._core.law.intervals import IntervalSet
-from selinf._core.law.laws import TruncatedNormal
+from selinf._core.law.laws import Law, TruncatedNormal
 from selinf._core.law.lines import has_room
 from selinf._core.progress import with_progress
+from selinf._core.result.notes import carving_note
 from selinf._core.result.tables import wald_table
 from selinf.lasso import _notes as wording
 from selinf.lasso._diagnosis import diagnose_lasso
@@ -55,6 +57,7 @@ def lasso_inference(
     cluster: Any = None,
     first_fit: FirstFit = "auto",
     condition: Condition = "model",
+    share: float | None = None,
     standardize: bool = True,
     offset: Any = None,
     exposure: Any = None,
@@ -106,6 +109,9 @@ def lasso_inference(
         and the weights from a fit of the strong terms alone. Otherwise they are the same.
     condition : {"model", "signs"}
         Condition on the selected terms, or on their signs too (the polyhedral method).
+    share : float, optional
+        Let the lasso see a noisy copy of the response, with this share of its information. No
+        interval is then longer than ``1 / sqrt(1 - share)`` times the naive one.
     standardize : bool
         Penalise each column as if its standard deviation were 1. Either way, the results are
         in the units of the data.
@@ -146,6 +152,7 @@ def lasso_inference(
     options = NoiseOptions.check(model, sigma, dispersion, covariance, cluster)
     check_choice("first_fit", first_fit, FirstFit)
     grid = _check_lam(lam, train, folds)
+    share = None if share is None else check_fraction("share", share)
     seed = resolve_seed(rng)
 
     frame = model_frame(
@@ -171,30 +178,43 @@ def lasso_inference(
     fit, pseudo = linear.fit, linear.pseudo
     noise = estimate_noise(options, response, fit, linear.columns, frame.clusters)
     products = InnerProducts.of(pseudo.U)
+    added = np.zeros(len(frame))
+    if share:
+        added = pseudo.response_to(added_noise(noise, len(frame), share, seed)[:, None])[:, 0]
+    f = pseudo.z + added
 
     tuning = None
     held_out: list[Mask] = []
     if grid is None or grid.ndim:
         grid = _default_grid(products, noise, wide) if grid is None else grid
         held_out = _held_out(train, folds, frame, seed)
-        tuning = Tuning(pseudo.U, pseudo.z, grid, held_out)
+        tuning = Tuning(pseudo.U, f, grid, held_out)
     chosen = float(grid[tuning.winner] if tuning else grid)
-    selection = SelectedModel(products, pseudo.z @ pseudo.U, chosen)
+    selection = SelectedModel(products, f @ pseudo.U, chosen)
 
     columns = selection.columns
     terms = [design.names[j] for j in columns]
     units = design.sd if standardize else np.ones_like(design.sd)
     lines = TermLines.of(linear, noise, selection, along_rows=tuning is not None)
-    estimates = lines.estimates / units[columns]
+    seen = lines.estimates / units[columns]
+    estimates = seen
+    if share:
+        estimates = (
+            seen - np.linalg.solve(selection.gram, added @ pseudo.U[:, columns]) / units[columns]
+        )
     errors = lines.std_errors / units[columns]
     regions = _regions(lines, selection, tuning, condition)
-    laws = {
-        term: _law(term, float(estimates[j]), float(errors[j]), regions[j], float(lines.df[j]))
-        for j, term in enumerate(terms)
-    }
+    laws: dict[str, Law] = {}
+    for j, term in enumerate(terms):
+        estimate, error, df = float(estimates[j]), float(errors[j]), float(lines.df[j])
+        if share:
+            noise_sd = error * np.sqrt(1 / share - 1)
+            laws[term] = CarvedLaw.of(estimate, error, seen[j], noise_sd, regions[j], None, df)
+        else:
+            laws[term] = _law(term, estimate, error, regions[j], df)
     selected = SelectedGLM(design, columns, response, model, known_part, pseudo.columns.weight)
     assumed = options.assumed(noise)
-    drawn = tuning and "folds" not in frame.per_row and np.ndim(train) == 0
+    drawn = share or (tuning and "folds" not in frame.per_row and np.ndim(train) == 0)
     return LassoResult(
         title=f"Lasso, {family} family: {len(terms)} of {counted(len(units), 'term')} selected",
         _laws=laws,
@@ -203,8 +223,9 @@ def lasso_inference(
         _notes=[
             wording.target(model),
             wording.conditioning(condition, chosen, standardize, tuning, held_out),
+            *carving_note(share),
             *noise.notes,
-            wording.guarantee(model, noise, tuning is not None),
+            wording.guarantee(model, noise, tuning is not None or bool(share)),
             *linear.notes,
             *coding,
             *frame.notes,

@@ -24,7 +24,8 @@ def dependence(evidence: Evidence, curved: tuple[str, ...] = ()) -> list[Doubt]:
 
 def _in_order(evidence: Evidence, residual: Floats) -> list[Doubt]:
     steps = np.diff(evidence.y)
-    if steps.min() >= 0 or steps.max() <= 0:  # sorting by the response would do it alone
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    if min(rises, falls) <= 0.05 * (rises + falls):  # sorting by the response would do it alone
         return []
     n = len(residual)
     windows = np.array([window for window in _WINDOWS if 4 * window <= n])
@@ -41,7 +42,8 @@ def _in_order(evidence: Evidence, residual: Floats) -> list[Doubt]:
     ratio = _long_run(scores, windows[p_value.argmin()]) / np.sum(scores**2, axis=1)
     message = (
         "Neighbouring rows have similar residuals (lag-one correlation "
-        f"{residual[1:] @ residual[:-1] / n:.2f}), so they may not be independent."
+        f"{residual[1:] @ residual[:-1] / n:.2f}), so they may not be independent. If they "
+        "were merely sorted by the response, no harm is done."
     )
     remedy = "Name the groups that they come in as `cluster`; for a series, long stretches of it."
     return [Doubt("dependence", evidence.worst(ratio > HARMFUL, ratio), message, remedy)]
@@ -99,7 +101,7 @@ def _groupings(evidence: Evidence) -> dict[str, Ints]:
         except TypeError:  # an unused column may hold anything, such as lists
             continue
         is_balanced = np.bincount(groups).max() <= len(groups) / 2
-        if _FEWEST_GROUPS <= len(labels) <= 0.7 * len(groups) and is_balanced:
+        if _FEWEST_GROUPS <= len(labels) <= 0.6 * len(groups) and is_balanced:
             groupings[name] = groups
     return groupings
 

@@ -63,6 +63,8 @@ def _of_variance(evidence: Evidence, assumed: Assumed) -> list[Doubt]:
     doubts = []
     if family.is_linear:
         doubts = spread.unequal_variance(evidence, remedy)
+    elif np.ndim(family.prior):  # rows of many trials
+        return spread.excess_variation(evidence, remedy)
     elif family.is_count and assumed.scale != 1:
         # Against Poisson's own tails, many of these rows would be outliers.
         return spread.uneven_dispersion(evidence, remedy)

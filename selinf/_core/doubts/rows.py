@@ -52,13 +52,16 @@ def few_events(evidence: Evidence) -> list[Doubt]:
     """Too few events for the normal approximation: in all, or behind one term."""
     remedy = "Merge rare levels, leave out sparse columns, or use fewer terms."
     y, terms = evidence.y, evidence.terms
-    events = int(min(y.sum(), len(y) - y.sum()) if evidence.family.is_binary else y.sum())
+    prior = np.broadcast_to(evidence.family.prior, y.shape)
+    events = round(float(prior @ y))
+    if evidence.family.is_binary:
+        events = min(events, round(float(prior @ (1 - y))))
     if events < _EVENTS_PER_TERM * len(terms):
         kind = "rows in the rarer class" if evidence.family.is_binary else "events"
         message = f"There are {events} {kind} for {len(terms)} terms, too few for normal theory."
         return [Doubt("few-events", tuple(terms), message, remedy)]
     contrasts = evidence.unit_contrasts
-    row_skewness = evidence.family.skewness(evidence.fit.predictor)
+    row_skewness = evidence.family.skewness(evidence.fit.predictor) / np.sqrt(prior)
     skewness = np.abs((contrasts * evidence.shares) @ row_skewness)
     sparse = evidence.worst(skewness > _MOST_SKEWNESS, skewness)
     if not sparse:

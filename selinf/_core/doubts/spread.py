@@ -112,3 +112,12 @@ def scale_too_small(evidence: Evidence, given: float, argument: str) -> list[Dou
         "too small, or the model misses part of the mean."
     )
     return [Doubt("overdispersion", (), message, 'Leave it out, and pass covariance="robust".')]
+
+
+def excess_variation(evidence: Evidence, remedy: str) -> list[Doubt]:
+    """Pearson's test, for binomial or weighted rows whose dispersion was taken to be 1."""
+    ratio = evidence.scale
+    if ratio < HARMFUL or chdtrc(evidence.df, ratio * evidence.df) > FALSE_ALARM:
+        return []
+    message = f"The response is overdispersed (Pearson dispersion {ratio:.2f})."
+    return [Doubt("overdispersion", tuple(evidence.terms), message, remedy)]

@@ -31,6 +31,13 @@ class NoFiniteFit(ValueError):
             "Select a model without them."
         )
 
+    def in_full_model(self, names: Sequence[str]) -> ValueError:
+        return ValueError(
+            f"The model has no finite estimate, since {listing(names[j] for j in self.columns)} "
+            "can predict some outcomes perfectly, as a group without events does. Merge that level "
+            "with another, or leave the column out."
+        )
+
 
 @dataclass(frozen=True)
 class GLMFit:

@@ -125,7 +125,12 @@ class Noise:
         return total
 
     def covariance(self, contrasts: Floats) -> Floats:
-        return contrasts @ self.times(contrasts.T)
+        loadings = self._loadings(contrasts)
+        total = loadings @ loadings.T
+        for sign, root in self._low_rank():
+            loadings = contrasts @ root
+            total += sign * loadings @ loadings.T
+        return total
 
     def degrees_of_freedom(self, contrasts: Floats) -> Floats:
         """Of each of those variances."""

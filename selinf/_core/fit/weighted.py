@@ -32,6 +32,11 @@ class WeightedColumns:
         """The upper Cholesky factor of the information, with the intercept first."""
         return np.linalg.cholesky(information(self.X, self.weight), upper=True).astype(float)
 
+    def matrix(self) -> Floats:
+        U = self.X - self.centre
+        U *= self.root[:, None]
+        return U
+
     def times(self, coef: Floats) -> Floats:
         """U @ coef, for a matrix."""
         return self.root[:, None] * (self.X @ coef - self.centre @ coef)

@@ -116,8 +116,14 @@ class ModelFrame:
             raise ValueError("`cluster` gives every row the same label; at least two are needed.")
         return numbers
 
+    @cached_property
+    def kept_positions(self) -> list[int]:
+        return [position for position, name in enumerate(self.terms) if name in self.keep]
+
     def keeping(self, names: Collection[str]) -> "ModelFrame":
         """The frame with these terms marked as always in the model."""
+        if not names:
+            return self
         unknown = [name for name in names if name not in self.terms]
         if unknown:
             raise ValueError(

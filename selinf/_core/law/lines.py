@@ -7,9 +7,39 @@ import numpy as np
 
 from selinf._core.arrays import Floats
 from selinf._core.fit.noise import Noise
+from selinf._core.fit.sandwich import Sandwich
 from selinf._core.fit.subspaces import BlockModel
 from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
 from selinf._core.law.laws import TruncatedChi, TruncatedNormal
+
+
+@dataclass(frozen=True, eq=False)
+class WaldLine:
+    """The root of Wald's statistic, as a sum of `weights` times the estimates, of variance 1."""
+
+    weights: Floats
+    length: float
+    std_error: float
+    residual_df: float
+
+    @classmethod
+    def of(cls, estimates: Floats, contrasts: Floats, noise: Noise) -> "WaldLine | None":
+        """For estimates that are these rows of contrasts; None if their covariance is singular."""
+        covariance = noise.covariance(contrasts)
+        size = len(estimates)
+        spread = np.sqrt(np.diag(covariance))
+        variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
+        if variances[0] <= 1e-10 * variances[-1] or not estimates.any():
+            return None
+        weights = axes @ (estimates / spread @ axes / variances) / spread
+        length = float(np.sqrt(estimates @ weights))
+        if not isinstance(noise, Sandwich):
+            return cls(weights / length, length, 1.0, noise.df)
+        # As in Hotelling's test, estimating a whole covariance costs degrees of freedom.
+        df = noise.joint_degrees_of_freedom(np.linalg.qr(contrasts.T).Q)
+        if df < size:
+            return None
+        return cls(weights / length, length, (1 - (size - 1) / df) ** -0.5, df - size + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +81,15 @@ class Line:
         cls, name: str, basis: Floats, y: Floats, length: float, noise: Noise
     ) -> "Line | None":
         """With uneven noise, the magnitude in standard errors is the root of Wald's statistic."""
-        coef = y @ basis
         covariances = noise.times(basis)
-        variances, axes = np.linalg.eigh(basis.T @ covariances)
-        size = len(coef)
-        # As in Hotelling's test, estimating a whole covariance costs degrees of freedom.
-        df = np.inf if noise.is_known else noise.joint_degrees_of_freedom(basis)
-        if variances[0] <= 1e-10 * variances[-1] or df < size:
+        wald = WaldLine.of(y @ basis, basis.T, noise)
+        if wald is None:
             return None
-        weights = axes @ (coef @ axes / variances)
-        statistic = float(coef @ weights)
-        std_error = length / np.sqrt(statistic * (1 - (size - 1) / df))
-        contrast = basis @ weights * length / statistic
-        direction = covariances @ weights / length
-        return cls(name, length, std_error, contrast, direction, df - size + 1, size)
+        unit = length / wald.length  # so that the estimate is a length in the response's units
+        contrast = unit * basis @ wald.weights
+        direction = covariances @ wald.weights / unit
+        size = basis.shape[1]
+        return cls(name, length, unit * wald.std_error, contrast, direction, wald.residual_df, size)
 
     def target(self, mean: Floats) -> float:
         return float(self.contrast @ (mean - mean.mean()))

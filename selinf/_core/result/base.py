@@ -181,6 +181,10 @@ class Result(ABC):
         rows = formatted(self._leading(self._table)).rename_axis(None)
         return rows, f"and {more:,} more rows in `table`" if more > 0 else ""
 
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        """Tables to show below the main one, by their titles."""
+        return {}
+
     def _heading(self) -> str:
         return f"{self.title}, with {100 * self.level:g}% intervals"
 
@@ -191,6 +195,8 @@ class Result(ABC):
             rows, more = self._shown()
             body = f"{rows.to_string()}\n{more}".rstrip()
         lines = [self._heading(), "", body, ""]
+        for title, table in self._further_tables().items():
+            lines += [f"{title}:", formatted(table).rename_axis(None).to_string(), ""]
         for doubt in self.doubts:
             lines += [_wrapped(f"! DOUBT ({doubt.code}): {doubt}"), ""]
         lines += [_wrapped(f"- {note}") for note in self._plain_notes()]
@@ -204,6 +210,8 @@ class Result(ABC):
         if len(self._table):
             rows, more = self._shown()
             body = rows.to_html(border=0) + _as_html(more)
+        for title, table in self._further_tables().items():
+            body += f"<p>{title}:</p>{formatted(table).rename_axis(None).to_html(border=0)}"
         notes = "".join(f"<li>{_as_html(note)}</li>" for note in self._plain_notes())
         doubts = "".join(map(_doubt_as_html, self.doubts))
         heading = f"<p><strong>{html.escape(self._heading())}</strong></p>"
@@ -240,13 +248,14 @@ class ConditionalResult(Result):
 
     _laws: Mapping[str, Law]
 
+    _if_narrow = "Use `selinf.infer`, which conditions on less, or give `share`."
+
     def _table_at(self, level: float) -> pd.DataFrame:
         return law_table(self._laws, level)
 
     @property
     def doubts(self) -> list[Doubt]:
-        remedy = "Use `selinf.fission_inference`, whose intervals have a bounded length."
-        return [*super().doubts, *narrow_region(self._table, self._naive, remedy)]
+        return [*super().doubts, *narrow_region(self._table, self._naive, self._if_narrow)]
 
     @property
     def laws(self) -> dict[str, Law]:
@@ -265,5 +274,5 @@ class ConditionalResult(Result):
         if term not in self.laws:
             raise ValueError(f"`{term}` is not a selected term. {suggestion(term, self.laws)}")
         if term not in self.regions:
-            raise ValueError(f"`{term}` was sampled, so it has draws and no region to draw.")
+            raise ValueError(f"`{term}` was sampled or carved, so it has no region to draw.")
         return truncated_law(self.laws[term], ax=ax, target=target, name=term)

@@ -26,3 +26,12 @@ def gaussian_guarantee(noise: Noise, exact_if_estimated: bool = False, proviso: 
         "The guarantee is asymptotic: it would be exact for independent Gaussian noise of known "
         f"sigma{proviso}."
     )
+
+
+def carving_note(share: float | None) -> list[str]:
+    if share is None:
+        return []
+    return [
+        f"The selection saw a noisy copy of the response, which holds {share:.0%} of its "
+        "information. The intervals use all the data."
+    ]

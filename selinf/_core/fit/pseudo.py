@@ -39,17 +39,22 @@ class PseudoData:
 
 
 def _weighted(columns: WeightedColumns, scale: Floats | None) -> tuple[Floats, Floats]:
-    U = columns.X - columns.centre
-    U *= columns.root[:, None]
+    U = columns.matrix()
     if scale is None:
         return U, np.ones(U.shape[1])
     U *= scale
     return U, scale
 
 
-def linearise(X: Floats, fit: GLMFit, offset: Floats, scale: Floats | None = None) -> PseudoData:
+def linearise(
+    X: Floats,
+    fit: GLMFit,
+    offset: Floats,
+    scale: Floats | None = None,
+    columns: WeightedColumns | None = None,
+) -> PseudoData:
     """The pseudo-data of a fit to X, with the columns multiplied by `scale`."""
-    columns = WeightedColumns(X, fit.weight)
+    columns = columns or WeightedColumns(X, fit.weight)
     U, scale = _weighted(columns, scale)
     predictor = fit.predictor - offset
     centre = (fit.weight @ predictor + fit.residual.sum()) / fit.weight.sum()

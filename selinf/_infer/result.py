@@ -1,0 +1,133 @@
+"""The result of `infer`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Floats
+from selinf._core.checks import check_count
+from selinf._core.files import save_table
+from selinf._core.frame.sources import text_index
+from selinf._core.law.laws import Law
+from selinf._core.result.base import ConditionalResult
+from selinf._core.result.tables import adjust_p, table_of
+from selinf._infer import export
+from selinf._infer.choosing import Target
+
+_RATIOS = {"logit": "odds ratio", "log": "rate ratio", "hazard": "hazard ratio"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class InferResult(ConditionalResult):
+    """A `selinf.Result` whose `table` has a row for each coefficient of a selected or kept term.
+
+    Its ``std_error`` is the ordinary one; the p-value and the interval allow for the selection.
+
+    Attributes
+    ----------
+    target : {"full", "selected"}
+        Whose slopes the table is about: the model with every term, or the selected one.
+    selected : list of str
+        The terms in the model, kept ones included.
+    tests : DataFrame
+        A row for each of those terms, with the number of its columns (``df``), whether it was
+        ``kept``, and the ``p_value`` for all its coefficients being 0. ``p_holm`` and ``p_bh`` are
+        adjusted for the number of terms in this table.
+    rule : str
+        How the terms were selected, in words.
+    family : str
+        The response's family, or the class of a fitted model.
+    ratio : str or None
+        What the exponential of a slope is, such as "odds ratio", if it has a meaning.
+
+    Examples
+    --------
+    >>> import selinf
+    >>> result = selinf.infer("G2 ~ Mjob + failures + age", selinf.datasets.students(), keep="age")
+    >>> result.tests[["df", "kept"]].reset_index().to_numpy().tolist()
+    [['Mjob', 4, False], ['failures', 1, False], ['age', 1, True]]
+    """
+
+    target: Target
+    rule: str
+    family: str
+    _link: str
+    _sizes: tuple[int, ...]
+    _kept: tuple[str, ...]
+    _term_laws: Mapping[str, Law]  # of those that can be tested
+    _projection: Callable[[Floats], Floats]
+    _predict: Callable[[Any, dict[str, Any]], pd.Series]
+
+    _if_narrow = 'Use target="selected", whose intervals are at most twice the ordinary length.'
+
+    def _targets(self, mean: Floats) -> Floats:
+        return self._projection(mean)
+
+    def _tests(self) -> pd.DataFrame:
+        laws = self._term_laws
+        p = np.array([laws[term].p_value() if term in laws else np.nan for term in self._selected])
+        columns = {
+            "df": np.array(self._sizes, dtype=int),
+            "kept": np.array([term in self._kept for term in self._selected], dtype=bool),
+            "p_value": p,
+            "p_holm": adjust_p(p, "holm"),
+            "p_bh": adjust_p(p, "bh"),
+        }
+        return table_of(columns, text_index(self._selected, "term"))
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        return self._tests()
+
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        tests = self._tests()
+        joint = tests.loc[tests["df"] > 1, ["df", "p_value"]]
+        return {"Terms of several columns, each tested whole": joint} if len(joint) else {}
+
+    @property
+    def ratio(self) -> str | None:
+        return _RATIOS.get(self._link)
+
+    def ratios(self, level: float | None = None) -> pd.DataFrame:
+        """Odds, rate or hazard ratios for one more unit of each column, with their intervals."""
+        if self.ratio is None:
+            raise ValueError("This model's slopes are not logs of ratios; see `table`.")
+        table = self._table_or_own(level).drop(columns="std_error")
+        scaled = ["estimate", "conf_low", "conf_high"]
+        with np.errstate(over="ignore"):
+            table[scaled] = np.exp(table[scaled])
+        return table
+
+    def predict(self, new: Any = None, *, offset: Any = None, exposure: Any = None) -> pd.Series:
+        """The mean response of new rows, by default of the data's own.
+
+        The selected terms are fitted again on their own, without shrinkage. For a binomial response
+        the mean is the chance of one success. An `offset` or `exposure` that was named as a column
+        is taken from `new`. A statsmodels result gives its own predictions, from all its terms.
+        """
+        return self._predict(new, {"offset": offset, "exposure": exposure})
+
+    def paper_table(self, *, ratios: bool | None = None, digits: int = 3) -> pd.DataFrame:
+        """Estimates, intervals and p-values as rounded text; as ratios if the model has them."""
+        ratios = self.ratio is not None if ratios is None else ratios
+        table = self.ratios() if ratios else self._table
+        heading = str(self.ratio).capitalize() if ratios else "Estimate"
+        return export.paper_table(table, heading, self.level, check_count("digits", digits))
+
+    def to_latex(self, *, ratios: bool | None = None, digits: int = 3) -> str:
+        """`paper_table` as a LaTeX tabular, which needs no package."""
+        return export.as_latex(self.paper_table(ratios=ratios, digits=digits))
+
+    def to_markdown(self, *, ratios: bool | None = None, digits: int = 3) -> str:
+        """`paper_table` in Markdown."""
+        return export.as_markdown(self.paper_table(ratios=ratios, digits=digits))
+
+    def to_csv(self, path: str | PathLike[str], *, ratios: bool = False) -> None:
+        """Save `table`, or the ratios, in full precision, so that a spreadsheet runs no name."""
+        save_table(self.ratios() if ratios else self._table, Path(path).expanduser())
