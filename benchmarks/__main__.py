@@ -8,7 +8,17 @@ import sys
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-NAMES = ["lasso", "boosting", "fission", "interactions", "factorial", "scaling", "cluster"]
+NAMES = [
+    "infer",
+    "lasso",
+    "boosting",
+    "fission",
+    "interactions",
+    "factorial",
+    "doubts",
+    "scaling",
+    "cluster",
+]
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

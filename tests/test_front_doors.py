@@ -67,16 +67,16 @@ def test_doubts_are_data_and_stand_out(door):
     result = door(X, y)
     assert not any("Unequal variances" in note for note in result.notes)
     assert result.plot_diagnostics().axes[0].has_data()
-    # Rows that are sorted by their residuals are as dependent as can be.
-    X, y = X.iloc[np.argsort(result._diagnosis.residuals["residual"].to_numpy())], y
     if door.name == "trend":
-        X, y = door.data()[0], y + 9 * np.cumsum(np.random.default_rng(0).normal(size=len(y)))
-    doubted = door(X, y.loc[X.index])
+        y = y + 9 * np.convolve(np.random.default_rng(0).normal(size=len(y)), np.ones(4), "same")
+    else:  # each row five times over
+        X, y = (part.loc[part.index.repeat(5)].reset_index(drop=True) for part in (X, y))
+    doubted = door(X, y)
     doubt = next(doubt for doubt in doubted.doubts if doubt.code == "dependence")
     assert doubt.remedy and f"Doubt: {doubt.message} {doubt.remedy}" in doubted.notes
     assert "! DOUBT (dependence)" in doubted.summary()
     assert "<strong>Doubt (dependence).</strong>" in doubted._repr_html_()
-    assert pickle.loads(pickle.dumps(door(X, y.loc[X.index]))).doubts == doubted.doubts
+    assert pickle.loads(pickle.dumps(door(X, y))).doubts == doubted.doubts
 
 
 @doors("seed")

@@ -159,7 +159,7 @@ def _result(
         _spreads=frame.spreads,
         _observations=len(frame),
         _sizes=tuple(sizes.tolist()),
-        _kept=frame.keep,
+        _frame=frame,
         _term_laws=term_laws,
         **fields,
     )

@@ -21,7 +21,16 @@ from selinf._core.frame.redundancy import find_redundancy
 from selinf._infer.problem import Problem
 from selinf._infer.targets import Estimates
 
-_LINKS = {"Logit": "logit", "Poisson": "log", "PHReg": "hazard", "NegativeBinomial": "log"}
+# By a part of the model's class name.
+_LINKS = {
+    "Logit": "logit",
+    "Poisson": "log",
+    "PHReg": "hazard",
+    "NegativeBinomial": "log",
+    "LS": "identity",
+    "LM": "identity",
+    "QuantReg": "identity",
+}
 _FAMILIES: dict[str, Family] = {"OLS": GAUSSIAN, "Logit": LOGISTIC, "Poisson": POISSON}
 _ROBUST = 'Fit the model again with cov_type="HC3", or pass `infer` its formula and table.'
 _REMEDIES = {

@@ -13,11 +13,12 @@ import pandas as pd
 from selinf._core.arrays import Floats
 from selinf._core.checks import check_count
 from selinf._core.files import save_table
+from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.sources import text_index
 from selinf._core.law.laws import Law
 from selinf._core.result.base import ConditionalResult
 from selinf._core.result.tables import adjust_p, table_of
-from selinf._infer import export
+from selinf._infer import export, wording
 from selinf._infer.choosing import Target
 
 _RATIOS = {"logit": "odds ratio", "log": "rate ratio", "hazard": "hazard ratio"}
@@ -57,9 +58,9 @@ class InferResult(ConditionalResult):
     target: Target
     rule: str
     family: str
+    _frame: ModelFrame
     _link: str
     _sizes: tuple[int, ...]
-    _kept: tuple[str, ...]
     _term_laws: Mapping[str, Law]  # of those that can be tested
     _projection: Callable[[Floats], Floats]
     _predict: Callable[[Any, dict[str, Any]], pd.Series]
@@ -74,7 +75,7 @@ class InferResult(ConditionalResult):
         p = np.array([laws[term].p_value() if term in laws else np.nan for term in self._selected])
         columns = {
             "df": np.array(self._sizes, dtype=int),
-            "kept": np.array([term in self._kept for term in self._selected], dtype=bool),
+            "kept": np.array([term in self._frame.keep for term in self._selected], dtype=bool),
             "p_value": p,
             "p_holm": adjust_p(p, "holm"),
             "p_bh": adjust_p(p, "bh"),
@@ -91,6 +92,11 @@ class InferResult(ConditionalResult):
         return {"Terms of several columns, each tested whole": joint} if len(joint) else {}
 
     @property
+    def response(self) -> pd.Series:
+        """The response in the rows that were analysed."""
+        return self._frame.response.copy()
+
+    @property
     def ratio(self) -> str | None:
         return _RATIOS.get(self._link)
 
@@ -103,6 +109,12 @@ class InferResult(ConditionalResult):
         with np.errstate(over="ignore"):
             table[scaled] = np.exp(table[scaled])
         return table
+
+    def findings(self) -> list[str]:
+        """A sentence in the data's units for each significant term, and for each kept one."""
+        is_linear = self._link == "identity"
+        tests = self._tests()
+        return wording.findings(self._frame, self._table, tests, self.ratio, is_linear, self.level)
 
     def predict(self, new: Any = None, *, offset: Any = None, exposure: Any = None) -> pd.Series:
         """The mean response of new rows, by default of the data's own.

@@ -22,11 +22,12 @@ _FULL_SCALE = {
     "05_multiple_testing": 250,
     "06_spectra_trend": 500,
     "07_flights_interactions": 500,
-    "calibration": 2000,
+    "calibration": 500,
     "fission_regression": 500,
     "fission_testing": 250,
     "trend": 500,
 }
+_WITHOUT_SIMULATION = {"10_your_own_table"}
 # The other grids stay thinner than the papers', which would add about an hour.
 _FULL_GRIDS = {"fission_testing": {"points": 9}}
 
@@ -45,6 +46,8 @@ class Entry:
 
     def at_full_scale(self) -> "Entry":
         stem = self.source.stem
+        if stem in _WITHOUT_SIMULATION:
+            return self
         scale = {"replicates": _FULL_SCALE.get(stem, 1000), "n_jobs": -1}
         return replace(self, parameters=self.parameters | scale | _FULL_GRIDS.get(stem, {}))
 

@@ -12,10 +12,13 @@ from selinf.compendium._book import write_book
 from selinf.compendium._catalogue import catalogue, select
 from selinf.compendium._execute import execute_all
 from selinf.compendium._gallery import write_gallery
+from selinf.compendium._own_report import add_arguments
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="selinf", description="Run or copy selinf's notebooks.")
+    parser = argparse.ArgumentParser(
+        prog="selinf", description="Report on a table; run or copy the notebooks."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True)
 
@@ -29,6 +32,8 @@ def _parser() -> argparse.ArgumentParser:
     copy.add_argument("folder", type=Path, metavar="DIR")
     copy.add_argument("--overwrite", action="store_true", help="replace notebooks that differ")
     copy.set_defaults(action=_copy)
+
+    add_arguments(commands.add_parser("report", help="analyse your own table; write one HTML page"))
 
     commands.add_parser("list", help="name the notebooks").set_defaults(action=_list)
     return parser

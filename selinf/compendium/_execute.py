@@ -59,7 +59,7 @@ def _timed(
         if not download and (absent := entry.absent_files()):
             why = f"{absent[0]} is not on disk; `selinf reproduce {entry.name}` downloads it"
             return Outcome(entry, None, why), 0
-        problem = _execute(entry, scratch, out / "figures" / entry.name, show_bar)
+        problem = execute(entry, scratch, out / "figures" / entry.name, show_bar)
     except Exception as error:  # a dead kernel, an unreadable notebook, a full disk
         problem = f"{type(error).__name__}: {error}"
     failed.unlink(missing_ok=True)
@@ -69,7 +69,7 @@ def _timed(
     return Outcome(entry, failed if problem else target, problem), time.monotonic() - began
 
 
-def _execute(entry: Entry, path: Path, figures: Path, show_bar: bool) -> str:
+def execute(entry: Entry, path: Path, figures: Path, show_bar: bool) -> str:
     """Write the executed notebook to `path`, and describe the cell that failed, if one did."""
     import papermill
 

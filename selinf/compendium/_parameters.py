@@ -35,7 +35,7 @@ def check_parameters(namespace: dict[str, Any]) -> None:
 
 
 def _check_range(name: str, value: Any) -> None:
-    if name in ("level", "share"):
+    if name in ("level", "share") and value is not None:
         check_fraction(name, value)
     takes_every_core = name == "n_jobs" and value == -1
     if name in _LEAST_COUNTS and not takes_every_core:

@@ -118,10 +118,25 @@ class Report:
         """Show a paragraph whose numbers were computed."""
         _show({"text/markdown": " ".join(markdown.split())})
 
+    @staticmethod
+    def bullets(items: Iterable[str]) -> None:
+        """Show a list of such paragraphs."""
+        _show({"text/markdown": "\n".join(f"- {' '.join(item.split())}" for item in items)})
+
     def table(self, table: pd.DataFrame, name: str | None = None) -> None:
         """Show a table rounded, and save it in full as `name`.csv."""
         self._show_table(formatted(table))
         self._save_table(table, name)
+
+    def save(self, table: pd.DataFrame, name: str) -> None:
+        """Save a table in full as `name`.csv, without showing it."""
+        self._save_table(table, name)
+
+    def save_text(self, text: str, file_name: str) -> None:
+        """Save text, such as a LaTeX table."""
+        if self.folder:
+            with replacing(self.folder / file_name) as scratch:
+                scratch.write_text(f"{text}\n", encoding="utf-8")
 
     def result(self, result: Result, name: str | None = None) -> None:
         """Show a result with its notes, and save its table."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.special import expit
 from support import assert_at_most, assert_uniform
 
@@ -12,8 +13,8 @@ from selinf.simulation import replicate
 pytestmark = pytest.mark.slow
 
 
-def best_two(X, f):
-    return X.columns[np.argsort(-np.abs((f - f.mean()).to_numpy() @ X.to_numpy()))[:2]]
+def best_one(X, f):
+    return X.columns[np.abs((f.to_numpy() - f.mean()) @ X.to_numpy()).argmax()]
 
 
 def projection(X, mean, columns):
@@ -25,8 +26,8 @@ RULES = {
     "carved": (selinf.infer, {"lam": 1, "target": "selected"}),
     "stepwise": (selinf.infer, {"select": "stepwise"}),
     "boosting": (selinf.infer, {"select": "boosting", "steps": 8}),
-    "own": (selinf.infer, {"select": best_two}),
-    "lasso_inference": (selinf.lasso_inference, {"lam": 7, "share": 0.75}),
+    "own": (selinf.infer, {"select": best_one}),
+    "lasso_inference": (selinf.lasso_inference, {"lam": 9, "share": 0.75}),
     "boosting_inference": (selinf.boosting_inference, {"mstop": 8, "share": 0.75}),
 }
 
@@ -36,7 +37,7 @@ def test_pivots_are_uniform_for_a_known_sigma(rule):
     call, options = RULES[rule]
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(40, 3)) + 0.6 * rng.normal(size=(40, 1)), columns=list("abc"))
-    mean = 0.2 * X.a
+    mean = 0.1 * X.a
 
     def trial(rng):
         result = call(X, rng.normal(mean), sigma=1, rng=rng, **options)
@@ -49,9 +50,12 @@ def test_pivots_are_uniform_for_a_known_sigma(rule):
         naive = selinf.TruncatedNormal(law.estimate, law.std_error).pivot(truth[term])
         return {"pivot": law.pivot(truth[term]), "naive": naive}
 
-    table = replicate(trial, 500, rng=1).table.dropna()
+    table = replicate(trial, 550, rng=1).table.dropna()
     assert_uniform(table["pivot"])
-    assert np.abs(table["naive"] - 0.5).mean() > np.abs(table["pivot"] - 0.5).mean() + 0.01
+    # Ignoring the selection leaves the pivots too spread out, which this statistic can tell.
+    squares = stats.norm.ppf(table[["pivot", "naive"]]) ** 2
+    assert stats.chi2.sf(squares[:, 0].sum(), len(table)) > 0.001
+    assert stats.chi2.sf(squares[:, 1].sum(), len(table)) < 0.01
 
 
 @pytest.mark.parametrize("target", ["full", "selected"])

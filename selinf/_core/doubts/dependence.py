@@ -85,7 +85,7 @@ def _in_groups(evidence: Evidence, residual: Floats, curved: tuple[str, ...]) ->
 
 
 def _groupings(evidence: Evidence) -> dict[str, Ints]:
-    """The groups that ties make, in the table's unused columns and in the design's."""
+    """The groups that ties make, in order, in the table's unused columns and in the design's."""
     frame = evidence.frame
     columns = {name: frame.unused[name] for name in frame.unused.columns[:_MOST_CANDIDATES]}
     # The first rows show cheaply which columns have several values, and repeat them.
@@ -97,7 +97,7 @@ def _groupings(evidence: Evidence) -> dict[str, Ints]:
     groupings = {}
     for name, column in columns.items():
         try:
-            groups, labels = pd.factorize(column, use_na_sentinel=False)
+            groups, labels = pd.factorize(column, sort=True, use_na_sentinel=False)
         except TypeError:  # an unused column may hold anything, such as lists
             continue
         is_balanced = np.bincount(groups).max() <= len(groups) / 2
@@ -107,8 +107,15 @@ def _groupings(evidence: Evidence) -> dict[str, Ints]:
 
 
 def _analysis_of_variance(residual: Floats, groups: Ints) -> float:
-    """The p-value for standardised residuals having one mean in all groups."""
-    n, count = len(groups), groups.max() + 1
-    between = np.sum(np.bincount(groups, residual) ** 2 / np.bincount(groups))
-    statistic = (between / (count - 1)) / max((n - between) / (n - count), 1e-300)
-    return float(fdtrc(count - 1, n - count, statistic)) if statistic > HARMFUL else 1.0
+    """The p-value for standardised residuals having one mean in all groups, but for a smooth trend.
+
+    Means that follow the column's values show a cause that was left out, and not clusters.
+    """
+    sizes = np.bincount(groups)
+    n, count = len(groups), len(sizes)
+    totals = np.bincount(groups, residual) / np.sqrt(sizes)
+    trend = np.sqrt(sizes)[:, None] * np.vander(np.linspace(-1, 1, count), min(count // 2, 6))
+    rough = totals - trend @ np.linalg.lstsq(trend, totals)[0]
+    df = count - trend.shape[1]
+    statistic = (rough @ rough / df) / max((n - totals @ totals) / (n - count), 1e-300)
+    return float(fdtrc(df, n - count, statistic)) if statistic > HARMFUL else 1.0

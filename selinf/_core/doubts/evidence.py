@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincc, ndtr
+from scipy.special import gammaincc, ndtr, ndtri
 
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.fit.families import GAUSSIAN, Family
@@ -102,8 +102,20 @@ class Evidence:
         return [self.frame.design.names[j] for j in self.columns]
 
     def table(self) -> pd.DataFrame:
-        columns = {"fitted": self.fit.predictor, "residual": self.studentised}
+        columns = {"fitted": self.fit.predictor, "residual": self._plotted_residual()}
         return pd.DataFrame(columns, self.frame.response.index)
+
+    def _plotted_residual(self) -> Floats:
+        """For a discrete law that fits, the randomised quantile residual, which is normal."""
+        family, predictor = self.family, self.fit.predictor
+        if np.ndim(family.prior) or not (
+            family.is_binary or (family.is_count and self.scale < 1.5)
+        ):
+            return self.studentised
+        below = family.at_most(predictor, self.y - 1)
+        chance = family.at_most(predictor, self.y) - below
+        jitter = np.random.default_rng(0).random(len(self.y))
+        return ndtri(np.clip(below + jitter * chance, 1e-15, 1 - 1e-15))
 
     def worst(self, flagged: Mask, size: Floats) -> tuple[str, ...]:
         """The flagged terms, the largest first."""

@@ -133,6 +133,10 @@ class Family:
         """The chance of a response as far out as y, on its side. The Gaussian's needs sigma."""
         raise NotImplementedError
 
+    def at_most(self, e: Floats, y: Floats) -> Floats:
+        """The distribution function, if the response is discrete."""
+        raise NotImplementedError
+
     def skewness(self, e: Floats) -> Floats:
         """Of each row's response, if it is discrete."""
         raise NotImplementedError
@@ -187,6 +191,9 @@ class Logistic(LogitLink):
     def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
         return expit(np.where(y > 0.5, e, -e))
 
+    def at_most(self, e: Floats, y: Floats) -> Floats:
+        return np.select([y < 0, y < 1], [0.0, expit(-e)], 1.0)
+
     def skewness(self, e: Floats) -> Floats:
         return -2 * np.sinh(np.clip(e, -30, 30) / 2)
 
@@ -231,6 +238,9 @@ class Poisson(Family):
     def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
         mean = np.exp(e)
         return np.where(y > mean, pdtrc(np.maximum(y - 1, 0), mean), pdtr(y, mean))
+
+    def at_most(self, e: Floats, y: Floats) -> Floats:
+        return np.where(y < 0, 0.0, pdtr(np.maximum(y, 0), np.exp(e)))
 
     def skewness(self, e: Floats) -> Floats:
         return np.exp(-np.maximum(e, -30) / 2)
