@@ -257,3 +257,16 @@ def test_the_advice_can_be_followed(options, advice, remedy):
     with pytest.raises(ValueError, match=advice):
         infer(**arguments)
     assert infer(**arguments | remedy).table["p_value"].between(0, 1).all()
+
+
+def test_findings_are_sentences_in_the_datas_units():
+    result = infer("y ~ dose + site + age", T.assign(dose=300 * T.dose), keep="age")
+    dose, site, age = result.findings()
+    assert dose.startswith(
+        f"Where `dose` is higher by 100, `y` differs by {100 * result.table.estimate['dose']:.3f}"
+    )
+    assert (
+        f"Where `site` is `s` rather than `n`, `y` differs by {result.table.estimate['site[s]']:#.3g}"
+        in site
+    )
+    assert "`age`" in age and age.endswith("do not rule out no effect).")

@@ -51,7 +51,8 @@ def _in_order(evidence: Evidence, residual: Floats) -> list[Doubt]:
 
 def _long_run(values: Floats, window: int) -> Floats:
     """For each row of `values`, the sum of its products at lags below `window`, tapered."""
-    totals = np.cumsum(np.pad(values, ((0, 0), (window, window - 1))), axis=1)
+    zeros = np.zeros((len(values), window))
+    totals = np.cumsum(np.hstack([zeros, values, zeros]), axis=1)
     moving = totals[:, window:] - totals[:, :-window]
     return np.einsum("ij,ij->i", moving, moving) / window
 
@@ -87,7 +88,7 @@ def _in_groups(evidence: Evidence, residual: Floats, curved: tuple[str, ...]) ->
 def _groupings(evidence: Evidence) -> dict[str, Ints]:
     """The groups that ties make, in order, in the table's unused columns and in the design's."""
     frame = evidence.frame
-    columns = {name: frame.unused[name] for name in frame.unused.columns[:_MOST_CANDIDATES]}
+    columns = {name: frame.unused[name] for name in list(frame.unused)[:_MOST_CANDIDATES]}
     # The first rows show cheaply which columns have several values, and repeat them.
     first = np.sort(evidence.screened[:, :2000], axis=1)
     distinct = 1 + np.count_nonzero(np.diff(first, axis=1), axis=1)

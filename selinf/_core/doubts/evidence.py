@@ -16,6 +16,7 @@ from selinf._core.fit.noise import LEAST_DF
 from selinf._core.fit.weighted import WeightedColumns
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.redundancy import aliased
+from selinf._core.frame.sources import text_index
 
 # Columns are screened on at most so many cells, which is ample for any fault that matters.
 _MOST_CELLS = 500_000
@@ -102,8 +103,8 @@ class Evidence:
         return [self.frame.design.names[j] for j in self.columns]
 
     def table(self) -> pd.DataFrame:
-        columns = {"fitted": self.fit.predictor, "residual": self._plotted_residual()}
-        return pd.DataFrame(columns, self.frame.response.index)
+        values = np.column_stack([self.fit.predictor, self._plotted_residual()])
+        return pd.DataFrame(values, self.frame.response.index, text_index(["fitted", "residual"]))
 
     def _plotted_residual(self) -> Floats:
         """For a discrete law that fits, the randomised quantile residual, which is normal."""

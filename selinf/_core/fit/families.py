@@ -49,7 +49,8 @@ class Family:
     def response(self, frame: ModelFrame) -> tuple[Floats, list[str]]:
         """The response as numbers, with a note if it had to be coded."""
         column, notes = frame.response, []
-        if column.nunique() == 1:
+        values = column.array
+        if (values == values[0]).all():
             raise ValueError(
                 f"The response `{column.name}` is constant, so there is nothing to explain."
             )

@@ -37,6 +37,8 @@ def holds_numbers(column: pd.Series) -> bool:
 
 
 def as_floats(column: pd.Series) -> pd.Series:
+    if column.dtype == np.float64:
+        return column
     values = column.to_numpy(dtype=float, na_value=np.nan)
     return pd.Series(values, column.index, name=column.name)
 

@@ -61,9 +61,13 @@ def dummy_names(name: str, levels: pd.Index) -> list[str]:
     return [f"{name}[{level}]" for level in levels[1:]]
 
 
-def dummy_code(features: pd.DataFrame, left_out: Collection[str] = ()) -> tuple[Floats, list[str]]:
-    """A new matrix of the features' columns, and their names."""
-    levels = levels_of(features)
+def dummy_code(
+    features: pd.DataFrame,
+    left_out: Collection[str] = (),
+    levels: dict[str, pd.Index] | None = None,
+) -> tuple[Floats, list[str]]:
+    """A new matrix of the features' columns, and their names. `levels` are the features' own."""
+    levels = levels_of(features) if levels is None else levels
     widths = {name: len(found) - 1 for name, found in levels.items()}
     dummies = sum(widths.values())
     widest = max(widths, key=widths.__getitem__, default="")

@@ -24,6 +24,8 @@ def appearance(label: Any) -> Any:
 
 def merge_lookalikes(column: pd.Series, name: str) -> tuple[pd.Series, list[str]]:
     """The column with one spelling for labels that look alike, and notes on what was found."""
+    if column.dtype.kind in "biuf":
+        return column, []
     labels = column.cat.categories if is_categorical(column) else column.dropna()
     if types.infer_dtype(labels) != "string":
         return column, []

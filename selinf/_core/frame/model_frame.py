@@ -54,8 +54,13 @@ class ModelFrame:
         return len(self.response)
 
     @cached_property
+    def levels(self) -> dict[str, pd.Index]:
+        """Of each factor, the baseline first."""
+        return levels_of(self.features)
+
+    @cached_property
     def terms(self) -> dict[str, Term]:
-        levels = levels_of(self.features)
+        levels = self.levels
         members: dict[str, list[str]] = {}
         for feature in self.features.columns.tolist():
             members.setdefault(self.owners.get(feature, feature), []).append(feature)
@@ -74,7 +79,7 @@ class ModelFrame:
 
     @cached_property
     def design(self) -> Design:
-        return Design.of(*dummy_code(self.features, self.left_out))
+        return Design.of(*dummy_code(self.features, self.left_out, self.levels))
 
     @property
     def spreads(self) -> pd.Series:
@@ -135,7 +140,7 @@ class ModelFrame:
     def without(self, names: Collection[str]) -> "ModelFrame":
         """The frame less these features or dummies."""
         left_out = self.left_out.union(names)
-        levels = levels_of(self.features)
+        levels = self.levels
         emptied = [f for f in levels if left_out.issuperset(dummy_names(f, levels[f]))]
         gone = left_out.union(emptied).intersection(self.features.columns)
         return replace(self, features=self.features.drop(columns=list(gone)), left_out=left_out)

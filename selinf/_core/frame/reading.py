@@ -210,7 +210,8 @@ class _Reader:
         return dates
 
     def _merge_labels(self) -> None:
-        for name in self.table.columns[~plain_numbers(self.table)]:
+        for position in np.flatnonzero(~plain_numbers(self.table)):
+            name = self.table.columns[position]
             merged, notes = merge_lookalikes(self.table[name], name)
             if notes:
                 self.table = self.table.copy(deep=False)

@@ -6,7 +6,6 @@ from typing import Literal
 import pandas as pd
 
 from selinf._core.checks import listing
-from selinf._core.frame.columns import levels_of
 from selinf._core.frame.design import Design, dummy_code
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.redundancy import Redundancy, find_redundancy
@@ -17,7 +16,7 @@ Distinct = Literal["terms", "columns", "independent"]
 
 def redundancy_of(frame: ModelFrame, distinct: Distinct, thorough: bool) -> Redundancy:
     """`thorough` seeks combinations even where the method could put up with them."""
-    levels = levels_of(frame.features)
+    levels = frame.levels
     if distinct == "terms":
         # Numbering levels by first appearance makes a relabelled factor a copy too.
         numbered = frame.features.copy(deep=False)

@@ -66,7 +66,9 @@ class Law(ABC):
             near, far = far, 4 * far
             if abs(far) > 1e100:  # its cube would overflow
                 return side * np.inf
-        return float(self.estimate + self.std_error * brentq(excess, near, far, rtol=1e-14))
+        return float(
+            self.estimate + self.std_error * brentq(excess, near, far, xtol=1e-11, rtol=1e-14)
+        )
 
 
 def log_kernel(x: Floats, mean: float, residual_df: float) -> Floats:
