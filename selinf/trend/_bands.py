@@ -11,12 +11,34 @@ from scipy.special import ndtr, ndtri, owens_t, stdtr
 from selinf._core.arrays import Floats, Ints
 from selinf._core.compiled import compiled
 from selinf._core.result.tables import table_of, wald_columns
+from selinf.trend._covariance import Dependence
 
 
 def _diagonals(basis: Any, weights: Floats, degree: int) -> Floats:
     """Row d is the d-th diagonal of basis' diag(weights) basis, padded with zeros."""
     gram = basis.T @ basis.multiply(weights[:, None])
     return np.array([np.append(gram.diagonal(d), np.zeros(d)) for d in range(degree + 1)])
+
+
+def _dependent_diagonals(basis: Any, weights: Floats, noise: Dependence, degree: int) -> Floats:
+    """The diagonals of B' cov B, where B = diag(weights) basis, as far as they are not zero."""
+    columns = basis.tocsc()
+    columns.sort_indices()
+    size = columns.shape[1]
+    first_row = np.minimum.accumulate(columns.indices[columns.indptr[:-1]][::-1])[::-1]
+    last_row = columns.indices[columns.indptr[1:] - 1]
+    reached = np.searchsorted(first_row, last_row + noise.reach, side="right")
+    width = max(int(np.max(reached - np.arange(size))), degree + 1)
+    # Columns so far apart meet no column in common, so one product serves them all.
+    stride = min(2 * width - 1, size)
+    diagonals = np.zeros((width, size))
+    for start in range(stride):
+        chosen = np.arange(start, size, stride)
+        together = np.zeros(size)
+        together[chosen] = 1
+        product = basis.T @ (weights * noise.times(weights * (basis @ together)))
+        diagonals[:, chosen] = np.pad(product, (0, width))[chosen + np.arange(width)[:, None]]
+    return diagonals
 
 
 def determines(basis: Any, weights: Floats, degree: int) -> bool:
@@ -59,21 +81,28 @@ def _row_forms(data: Floats, indices: Ints, starts: Ints, V: Floats) -> Floats:
 
 
 class Projection:
-    """The weighted fit on a basis whose rows are in the order of x, and its covariance."""
+    """The weighted fit on a basis whose rows are in the order of x, and its covariance.
 
-    def __init__(self, basis: Any, weights: Floats, variances: Floats, degree: int) -> None:
+    `noise` is the variances of independent points, or else their covariance.
+    """
+
+    def __init__(
+        self, basis: Any, weights: Floats, noise: Floats | Dependence, degree: int
+    ) -> None:
         self._basis, self._weights = basis, weights
         self._gram = _diagonals(basis, weights, degree)
         basis.sort_indices()
         first, last = basis.indices[basis.indptr[:-1]], basis.indices[basis.indptr[1:] - 1]
         span = np.maximum(last[1:], last[:-1]) - np.minimum(first[1:], first[:-1])
         # The sandwich G^-1 H G^-1 is minus the derivative of (G + t H)^-1: take a complex step.
-        middle = _diagonals(basis, weights**2 * variances, degree)
-        tiny = 1e-30 / np.max(middle[0] / self._gram[0])
-        V = (
-            -_inverse_diagonals(self._gram + 1j * tiny * middle, max(span.max(), degree) + 1).imag
-            / tiny
-        )
+        if isinstance(noise, np.ndarray):
+            middle = _diagonals(basis, weights**2 * noise, degree)
+        else:
+            middle = _dependent_diagonals(basis, weights, noise, degree)
+        gram = np.pad(self._gram, ((0, len(middle) - len(self._gram)), (0, 0)))
+        tiny = 1e-30 / np.max(middle[0] / gram[0])
+        count = max(span.max() + 1, len(gram))
+        V = -_inverse_diagonals(gram + 1j * tiny * middle, count).imag / tiny
         self.std_error = np.sqrt(_row_forms(basis.data, basis.indices, basis.indptr, V))
         # Differences come first, since 2 - 2 * correlation would cancel.
         unit = basis.multiply(1 / self.std_error[:, None]).tocsr()
@@ -91,7 +120,7 @@ class Multiplier:
 
     lengths: Floats
     bound: str
-    df: int | None
+    df: float | None
 
     def __call__(self, level: float) -> float:
         from scipy.optimize import brentq

@@ -1,11 +1,13 @@
 """The front door: choose knots on one part of the data, and draw bands from the other."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
+from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import (
     Seed,
     check_choice,
@@ -14,20 +16,24 @@ from selinf._core.checks import (
     check_fraction,
     check_positive,
     counted,
+    is_number,
     private_stream,
     resolve_seed,
 )
-from selinf._core.doubts.doubt import REUSE
-from selinf._core.fit.noise import LEAST_DF
+from selinf._core.doubts.doubt import REUSE, Doubt
+from selinf._core.fit.noise import LEAST_DF, Covariance, check_covariance
 from selinf._core.frame.reading import Policy
 from selinf.fission import split
 from selinf.trend._bands import Bands, Multiplier, Projection, determines
+from selinf.trend._checks import Checked, diagnose
+from selinf.trend._covariance import read_cov
 from selinf.trend._filtering import Filter, check_degree
 from selinf.trend._grid import b_splines, interpolation
-from selinf.trend._noise import difference_sigma
+from selinf.trend._noise import Correlation, SeriesNoise, estimate_noise, with_correlation
+from selinf.trend._notes import Method, trend_notes
 from selinf.trend._result import TrendResult
-from selinf.trend._series import read_series
-from selinf.trend._tuning import tune
+from selinf.trend._series import Series, read_series
+from selinf.trend._tuning import Tuned, absorbed_noise, tune
 
 _RULES = {"sure": "SURE", "cv": "cross-validation", "1se": "the one-standard-error rule"}
 
@@ -43,13 +49,16 @@ def trend_inference(
     y: Any,
     *,
     sigma: Any = None,
+    cov: Any = None,
+    correlation: Correlation | None = None,
+    covariance: Covariance = "model",
     degree: int = 1,
     lam: Literal["sure", "cv", "1se"] | float = "sure",
     share: float = 0.5,
     folds: int = 5,
     weighted: bool = True,
     bound: Literal["hunter", "tube"] = "hunter",
-    method: Literal["fission", "splitting", "reuse"] = "fission",
+    method: Method = "fission",
     missing: Policy = "raise",
     level: float = 0.95,
     rng: Seed = None,
@@ -65,11 +74,20 @@ def trend_inference(
         Positions, which may be uneven, unsorted or tied; dates are counted in days. Or a formula
         such as ``"flux ~ wavelength"``.
     y : array_like or DataFrame
-        Gaussian observations, or the table that the formula refers to.
+        The observations, or the table that the formula refers to.
     sigma : float, array_like or str, optional
         The noise's standard deviation, one for each point, or the name of a column. An infinite one
         masks its point, which is then interpolated. By default one level is estimated from
-        differences.
+        differences and tied points, and each outlier gets a variance to match its residual.
+    cov : array_like or sparse matrix, optional
+        The noise's covariance, in place of `sigma`, with a row for each point as given. Time is
+        linear in the number of points if the matrix is banded in the order of x.
+    correlation : float or "estimate", optional
+        The correlation between the noise of neighbouring points, which then falls geometrically,
+        across the gaps of a regular series too. "estimate" fits it, allows for a longer memory,
+        and leans towards wider bands; `sigma` then gives only the points' relative sizes.
+    covariance : {"model", "robust"}
+        "robust" estimates a noise level that changes along x, in place of `sigma`.
     degree : {0, 1, 2, 3}
         The degree of the pieces.
     lam : {"sure", "cv", "1se"} or float
@@ -79,10 +97,11 @@ def trend_inference(
     folds : int
         The number of interleaved folds for "cv" and "1se".
     weighted : bool
-        Weight the final fit by inverse variances. False is the paper's ordinary least squares.
+        Weight the final fit by inverse variances, if they are given. False is the paper's
+        ordinary least squares.
     bound : {"hunter", "tube"}
         The uniform band's bound: Hunter and Worsley's, or the paper's slightly wider tube
-        formula. With `sigma` estimated, the tube formula's t form is used.
+        formula. With the noise estimated, the tube formula's t form is used.
     method : {"fission", "splitting", "reuse"}
         For comparison: choose the knots on an evenly spread `share` of the points, or
         (invalidly) on the whole response.
@@ -111,7 +130,7 @@ def trend_inference(
     """
     level, share = check_fraction("level", level), check_fraction("share", share)
     seed = resolve_seed(rng)
-    degree, known = check_degree(degree), sigma is not None
+    degree = check_degree(degree)
     lam = (
         check_choice("lam", lam, list(_RULES))
         if isinstance(lam, str)
@@ -120,110 +139,197 @@ def trend_inference(
     check_count("folds", folds, least=2)
     check_flag("weighted", weighted)
     check_choice("bound", bound, ["hunter", "tube"])
-    check_choice("method", method, ["fission", "splitting", "reuse"])
+    check_choice("method", method, Method)
+    check_covariance(covariance, None, sigma=sigma, cov=cov)
+    _check_dependence(sigma, cov, correlation, method)
 
     series = read_series(x, y, sigma, missing)
     order = np.argsort(series.x, kind="stable")
-    at, values = series.x[order], series.y[order]
-    if series.sigma is not None:
-        sigma = series.sigma
-    else:
-        sigma = check_positive("sigma", sigma) if known else difference_sigma(at, values, degree)
-    spread = np.broadcast_to(sigma, len(at))[order]
-    unmasked = np.isfinite(spread)
-    spread = np.where(unmasked, spread, 1)
-
-    whole = _Part(values, unmasked)
-    f, g = _divide(whole, spread, method, share, seed)
-    problem = Filter(at, f.y, degree, f.rows * f.information / spread**2, series.origin)
-    fit, curve, doubts = (
-        tune(problem, lam, folds) if isinstance(lam, str) else (problem.solve(lam), None, [])
-    )
-    basis = interpolation(fit.grid, at, degree) @ b_splines(fit.grid, fit.knots, degree)
     back = np.argsort(order)
+    at, values = series.x[order], series.y[order]
+    noise = _given_noise(series, sigma, cov, order)
+    if noise is None:
+        noise = estimate_noise(at, values, degree, local=covariance == "robust")
+    if correlation is not None:
+        noise = with_correlation(noise, at, values, degree, correlation)
 
-    def project(part: _Part) -> tuple[Projection, Multiplier]:
-        df = None if known else int(part.rows.sum()) - basis.shape[1]
-        if df is not None and df < LEAST_DF:
-            raise ValueError(
-                f"{len(fit.knots)} knots leave too few residuals; give `sigma`, or raise `lam`."
-            )
-        weights = part.rows / (spread**2 if weighted else 1.0)
-        if method == "splitting" and not determines(basis, weights, degree):
-            raise ValueError(
-                "The held-back points are too few to fit some of the pieces; raise `lam`, lower "
-                '`share`, or use method="fission".'
-            )
-        projection = Projection(basis, weights, spread**2, degree)
-        return projection, Multiplier(projection.lengths, bound, df)
+    whole = _Part(values, noise.used)
+    stream = private_stream(seed)
+    f, g = _divide(whole, noise, method, share, seed, stream)
+    problem = Filter(at, f.y, degree, f.rows * f.information / noise.sd**2, series.origin)
+    if not isinstance(lam, str):
+        tuned = Tuned(problem.solve(lam))
+    elif noise.dependence is None:
+        tuned = tune(problem, lam, folds)
+    else:
+        tuned = tune(problem, lam, folds, absorbed_noise(noise.dependence, noise.used, stream))
+    fit = tuned.fit
+    basis = interpolation(fit.grid, at, degree) @ b_splines(fit.grid, fit.knots, degree)
 
-    def estimate(part: _Part, projection: Projection, multiplier: Multiplier) -> Bands:
-        fitted, factor = projection(part.y), 1 / part.information
-        if multiplier.df:
-            factor = part.rows @ ((part.y - fitted) / spread) ** 2 / multiplier.df
-        return Bands(index, fitted[back], projection.std_error[back] * np.sqrt(factor), multiplier)
-
-    index = series.index
-    held_back = project(g)
+    refit = _Refit(basis, degree, noise, weighted, bound, series.index, back)
+    if method == "splitting" and not determines(basis, refit.weights(g), degree):
+        raise ValueError(
+            "The held-back points are too few to fit some of the pieces; raise `lam`, lower "
+            '`share`, or use method="fission".'
+        )
+    projection = refit.projection(g)
+    naive = refit.bands(whole, refit.projection(whole) if method == "splitting" else projection)
+    checked = Checked(
+        x=at,
+        y=values,
+        degree=degree,
+        noise=noise,
+        fitted=naive.estimate[order],
+        std_error=projection.std_error,
+        filtered=fit.fitted,
+        basis=basis,
+        order=order,
+        positions=series.index,
+        labels=series.labels,
+    )
     knots = fit.grid[fit.knots + (degree + 1) // 2]
-    naive = estimate(whole, *(project(whole) if method == "splitting" else held_back))
     how = f"lam = {fit.lam:.4g}" + (f", chosen by {_RULES[lam]}" if isinstance(lam, str) else "")
+    has_one_level = series.sigma is None and noise.source in ("sigma", "differences")
+    spread = np.where(noise.used, noise.spread, np.inf)[back]
     return TrendResult(
         title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
         _naive=naive.table(level),
-        _selected=tuple(index[order[np.searchsorted(at, knots)]].tolist()),
-        _notes=[
-            *_notes(how, share, sigma, known, method, int((~unmasked).sum())),
-            *series.notes,
-            *doubts,
-        ],
+        _selected=tuple(series.index[order[np.searchsorted(at, knots)]].tolist()),
+        _notes=[*trend_notes(how, share, method, noise), *series.notes],
+        _doubts=_fitting_doubts(tuned, noise, method),
+        _diagnose=partial(diagnose, checked),
         level=level,
         seed=seed,
         basis=basis[back],
         fit=fit,
         lam=fit.lam,
-        tuning=curve,
-        sigma=sigma,
+        tuning=tuned.criterion,
+        sigma=float(spread[0]) if has_one_level else spread,
         _observations=len(at),
-        _bands=estimate(g, *held_back),
-        _projection=held_back[0],
+        _bands=refit.bands(g, projection),
+        _projection=projection,
         _order=order,
-        observed=pd.Series(series.y, index, name=series.name).where(unmasked[back]),
+        observed=pd.Series(series.y, series.index, name=series.name).where(noise.used[back]),
     )
 
 
+def _check_dependence(sigma: Any, cov: Any, correlation: Any, method: Method) -> None:
+    if cov is not None and (sigma is not None or correlation is not None):
+        raise ValueError("`cov` describes all of the noise; leave out `sigma` and `correlation`.")
+    is_word = isinstance(correlation, str) and correlation == "estimate"
+    if not (correlation is None or is_word or (is_number(correlation) and -1 < correlation < 1)):
+        raise ValueError(
+            f"`correlation` must be a number strictly between -1 and 1, not {correlation!r}; "
+            'if it is unknown, pass correlation="estimate".'
+        )
+    if method == "splitting" and (cov is not None or correlation is not None):
+        raise ValueError(
+            'Dependent points cannot be split into independent sets; use method="fission".'
+        )
+
+
+def _given_noise(series: Series, sigma: Any, cov: Any, order: Ints) -> SeriesNoise | None:
+    if cov is not None:
+        matrix = read_cov(cov, series.kept, order)
+        return SeriesNoise.given("cov", np.sqrt(matrix.diagonal(0)), matrix)
+    if series.sigma is not None:
+        return SeriesNoise.given("sigma", series.sigma[order])
+    if sigma is not None:
+        return SeriesNoise.given("sigma", np.full(len(order), check_positive("sigma", sigma)))
+    return None
+
+
 def _divide(
-    whole: _Part, spread: Floats, method: str, share: float, seed: int
+    whole: _Part,
+    noise: SeriesNoise,
+    method: Method,
+    share: float,
+    seed: int,
+    stream: np.random.Generator,
 ) -> tuple[_Part, _Part]:
     """The part that chooses the knots, and the part that gives the bands."""
-    if method == "fission":
-        parts = split(whole.y, "gaussian", sigma=spread, share=share, rng=seed)
-        return _Part(parts.f, whole.rows, share), _Part(parts.g, whole.rows, 1 - share)
     if method == "reuse":
         return whole, whole
-    # Points drawn at random would leave stretches that only one part sees.
-    quota = private_stream(seed).random() + share * np.append(0, np.cumsum(whole.rows))
-    chooses = np.diff(np.floor(quota)) > 0
-    return _Part(whole.y, chooses), _Part(whole.y, whole.rows & ~chooses)
-
-
-def _notes(how: str, share: float, sigma: Any, known: bool, method: str, masked: int) -> list[str]:
-    notes = [
-        "Target: the true trend's projection on the chosen knots, not the trend itself. Detail "
-        "that the knots missed is outside the promise.",
-        f"Conditioned on f, which holds {share:.0%} of the information, with {how}.",
-        "Sigma was given. The guarantee is exact for independent Gaussian noise, and the uniform "
-        "band is a little conservative.",
-    ]
-    if not known:
-        notes[2] = (
-            f"Sigma, {sigma:.4g}, was estimated from differences for the split, and the bands use "
-            "the residuals of g. The guarantee is asymptotic, for equal variances."
-        )
     if method == "splitting":
-        notes[1] = f"Conditioned on the {share:.0%} of the points that chose the knots, with {how}."
+        # Points drawn at random would leave stretches that only one part sees.
+        quota = stream.random() + share * np.append(0, np.cumsum(whole.rows))
+        chooses = np.diff(np.floor(quota)) > 0
+        return _Part(whole.y, chooses), _Part(whole.y, whole.rows & ~chooses)
+    if noise.dependence is None:
+        parts = split(whole.y, "gaussian", sigma=noise.sd, share=share, rng=seed)
+        f, g = parts.f, parts.g
+    else:
+        added = noise.dependence.draw(stream)
+        tau = np.sqrt(1 / share - 1)
+        f, g = whole.y + tau * added, whole.y - added / tau
+    return _Part(f, whole.rows, share), _Part(g, whole.rows, 1 - share)
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    """Least squares on the chosen basis, for any part of the data."""
+
+    basis: Any
+    degree: int
+    noise: SeriesNoise
+    weighted: bool
+    bound: str
+    index: pd.Index
+    back: Ints  # from the order of x to the user's
+
+    def weights(self, part: _Part) -> Floats:
+        # Estimated weights would make the target depend on the noise.
+        is_weighted = self.weighted and self.noise.is_given
+        return part.rows / (self.noise.spread**2 if is_weighted else 1.0)
+
+    def projection(self, part: _Part) -> Projection:
+        covariance = self.noise.dependence or self.noise.sd**2
+        return Projection(self.basis, self.weights(part), covariance, self.degree)
+
+    def bands(self, part: _Part, projection: Projection) -> Bands:
+        fitted = projection(part.y)
+        factor, df = 1 / part.information, self.noise.df
+        if self.noise.source == "differences" and self.noise.dependence is None:
+            factor, df = self._residual_variance(part, fitted)
+        multiplier = Multiplier(projection.lengths, self.bound, None if df == np.inf else df)
+        std_error = projection.std_error * np.sqrt(factor)
+        return Bands(self.index, fitted[self.back], std_error[self.back], multiplier)
+
+    def _residual_variance(self, part: _Part, fitted: Floats) -> tuple[float, float]:
+        """The part's variance as a multiple of the noise's, and its degrees of freedom."""
+        df = int(part.rows.sum()) - self.basis.shape[1]
+        if df < LEAST_DF:
+            knots = self.basis.shape[1] - self.degree - 1
+            raise ValueError(
+                f"{knots} knots leave too few residuals; give `sigma`, or raise `lam`."
+            )
+        variances = self.noise.sd**2
+        if self.noise.excess.any():  # an outlier must not drag its neighbours' residuals
+            fitted = Projection(self.basis, part.rows / variances, variances, self.degree)(part.y)
+        return float(part.rows @ ((part.y - fitted) ** 2 / variances)) / df, df
+
+
+def _fitting_doubts(tuned: Tuned, noise: SeriesNoise, method: Method) -> tuple[Doubt, ...]:
+    doubts = []
+    # The means of replicated x are precise enough for a knot at each.
+    is_replicated = method != "splitting" and noise.used.sum() >= 2 * len(tuned.fit.grid)
+    if tuned.is_saturated and not is_replicated and noise.estimate is None:
+        message = (
+            "The criterion was still falling with knots at half the points, so the noise may be "
+            "larger or more dependent than was assumed, or the trend too rough for this degree."
+        )
+        remedy = (
+            'Pass correlation="estimate", in place of any `cov`. If the noise was described '
+            "rightly, the bands hold as they are."
+        )
+        doubts.append(Doubt("rough-trend", (), message, remedy))
+    if noise.estimate is not None and not noise.estimate.is_bounded:
+        message = (
+            "The noise is too persistent for a series of this length to tell it from the trend, "
+            "so the bands may be far too wide, or too narrow."
+        )
+        remedy = "Pass the noise's covariance as `cov`, from what else you know of it."
+        doubts.append(Doubt("dependence", (), message, remedy))
     if method == "reuse":
-        notes[1:] = [f"The knots were chosen with {how}.", f"Doubt: {REUSE}"]
-    if masked:
-        notes.append(f"{counted(masked, 'masked point')} had no weight.")
-    return notes
+        doubts.append(REUSE)
+    return tuple(doubts)

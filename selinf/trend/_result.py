@@ -35,7 +35,7 @@ class TrendResult(Result):
     tuning : Series or None
         The criterion at each penalty tried.
     sigma : float or ndarray
-        The noise level that the split used.
+        The noise level that the split used, apart from that of any outliers.
     observed : Series
         The response, with the index of `table`.
 

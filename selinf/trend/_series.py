@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
+from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import listing, require
 from selinf._core.fit.families import GAUSSIAN
 from selinf._core.frame.columns import holds_numbers, is_categorical
@@ -24,6 +24,8 @@ class Series:
     origin: Any  # the date from which x counts days, if it does
     name: str
     notes: list[str]
+    kept: Mask  # which of the user's rows these are
+    labels: pd.Index  # of those rows
 
 
 def read_series(x: Any, y: Any, sigma: Any, missing: Policy) -> Series:
@@ -57,7 +59,17 @@ def read_series(x: Any, y: Any, sigma: Any, missing: Policy) -> Series:
     if dates is not None:
         notes.append(f"`{position.name}` is counted in days from its first value.")
     index = pd.Index(position if dates is None else dates)
-    return Series(position.to_numpy(), values, spread, index, origin, frame.response.name, notes)
+    return Series(
+        x=position.to_numpy(),
+        y=values,
+        sigma=spread,
+        index=index,
+        origin=origin,
+        name=frame.response.name,
+        notes=notes,
+        kept=frame.rows,
+        labels=frame.response.index,
+    )
 
 
 def _as_table(x: Any, y: Any, sigma: Any) -> tuple[pd.DataFrame, pd.Series, pd.Series | None]:

@@ -1,13 +1,39 @@
 """Choosing the penalty by SURE or by cross-validation."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from selinf._core.arrays import Floats, Mask
 from selinf._core.progress import with_progress
+from selinf.trend._covariance import Dependence
 from selinf.trend._filtering import Filter, TrendFit
 from selinf.trend._grid import interpolation
 
 _RATIO = 10 ** (-1 / 8)
+_DRAWS = 30
+
+
+class Tuned(NamedTuple):
+    fit: TrendFit
+    criterion: pd.Series | None = None  # at each penalty tried
+    is_saturated: bool = False  # the criterion was still falling with knots at half the points
+
+
+def absorbed_noise(noise: Dependence, used: Mask, rng: np.random.Generator) -> Floats:
+    """Entry k is how much standardised noise a smooth fit with k + 1 parameters takes up.
+
+    That is k + 1 for independent noise. The first cosines stand in for the fit's basis, and any
+    approximation will do, since the bands hold whatever rule chose the knots.
+    """
+    from scipy.fft import dct
+
+    sd = np.sqrt(noise.diagonal(0))
+    power = np.zeros(used.sum())
+    for _ in range(_DRAWS):
+        power += dct((noise.draw(rng) / sd)[used], norm="ortho") ** 2
+    return np.cumsum(power / _DRAWS)
 
 
 class _Fold:
@@ -25,8 +51,8 @@ class _Fold:
         return float(self._w @ (self._y - predicted) ** 2) / len(predicted)
 
 
-def tune(problem: Filter, rule: str, folds: int) -> tuple[TrendFit, pd.Series, list[str]]:
-    """The chosen fit, the criterion at each penalty tried, and any doubt.
+def tune(problem: Filter, rule: str, folds: int, absorbed: Floats | None = None) -> Tuned:
+    """Choose the penalty. For dependent noise, `absorbed` replaces the count of parameters.
 
     The best penalty can lie ten decades below the largest, so the grid has no fixed floor.
     """
@@ -43,24 +69,21 @@ def tune(problem: Filter, rule: str, folds: int) -> tuple[TrendFit, pd.Series, l
         errors.append([part.error(lam) for part in parts])
         lams.append(lam)
         sizes.append(len(fit.knots))
-        sure = float(misfit) + 2 * (sizes[-1] + fit.degree + 1)
-        criterion.append(sum(errors[-1]) / folds if parts else sure)
+        parameters = sizes[-1] + fit.degree + 1
+        cost = parameters if absorbed is None else float(absorbed[parameters - 1])
+        if parts:
+            # Held-out points share noise with their neighbours, which flatters a rough fit.
+            criterion.append(sum(errors[-1]) / folds + 2 * (cost - parameters) / n)
+        else:
+            criterion.append(float(misfit) + 2 * cost)
         best = int(np.argmin(criterion))
         turned = sizes[-1] >= 2 * sizes[best] + 20 and misfit < 1.1 * n
         if turned or sizes[-1] > n / 2 or misfit < 1e-6:
             break
-    doubts = []
-    if best == len(lams) - 1 and sizes[-1] > n / 2:
-        doubts.append(
-            "Doubt: the criterion was still falling with knots at half the points. Sigma may be "
-            "too small, or the trend too rough for this degree."
-        )
+    is_saturated = best == len(lams) - 1 and sizes[-1] > n / 2
     if rule == "1se":
         spread = np.std(errors[best], ddof=1) / np.sqrt(folds)
         best = int(np.argmax(np.array(criterion) <= criterion[best] + spread))
     name = "held-out error" if parts else "SURE"
-    return (
-        problem.solve(lams[best]),
-        pd.Series(criterion, pd.Index(lams, name="lam"), name=name),
-        doubts,
-    )
+    curve = pd.Series(criterion, pd.Index(lams, name="lam"), name=name)
+    return Tuned(problem.solve(lams[best]), curve, is_saturated)
