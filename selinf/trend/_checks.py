@@ -26,7 +26,7 @@ from selinf.trend._noise import SeriesNoise
 _FEWEST_POINTS = 30
 _MOST_POINTS = 2000  # for the likelihood, which then sees any correlation that matters
 _BLOCKS = (3, 10)
-_LEAST_DIP = 0.6  # in standard deviations
+_LEAST_DIP = 0.2  # as a part of the outlier's size; without noise it would be a half
 _MOST_SKEWNESS = 0.6
 
 
@@ -249,7 +249,8 @@ def _too_small(checked: Checked) -> list[Doubt]:
     df = len(checked.residual) - checked.size
     by_residuals = checked.residual @ checked.residual / df
     limits = [chdtri(k, 2 * FALSE_ALARM) / k for k in (DF_PER_DIFFERENCE * len(values), df)]
-    if noise.dependence is not None:  # the fit takes more than its share of such noise
+    # The fit takes more than its share of dependent noise, and of noise that is far too large.
+    if noise.dependence is not None or by_differences > 1.3 * limits[0]:
         limits[1] = 0
     if by_differences <= max(limits[0], HARMFUL) or by_residuals <= limits[1]:
         return []
@@ -265,20 +266,25 @@ def _outliers(checked: Checked) -> list[Doubt]:
     noise = checked.noise
     residual = ((checked.y - checked.filtered) / noise.spread)[noise.used]
     residual = residual / max(trimmed_scale(residual), 1)
-    sizes = np.abs(residual)
-    extreme = sizes > -ndtri(FALSE_ALARM / 2 / len(sizes))
+    limit = -ndtri(FALSE_ALARM / 2 / len(residual))
     # An outlier makes a dip of both its neighbours, which a kink that the fit missed does not.
     heights, _ = bumps(checked.x[noise.used], checked.y[noise.used])
     heights = np.pad(heights, 2, constant_values=np.nan)
-    neighbours = np.fmax(heights[:-2] * np.sign(residual), heights[2:] * np.sign(residual))
-    found = np.flatnonzero(extreme & (neighbours < -_LEAST_DIP * noise.spread[noise.used]))
+    direction = np.sign(residual)
+    dips = -np.fmax(heights[:-2] * direction, heights[2:] * direction) / noise.spread[noise.used]
+    far_from_fit = (np.abs(residual) > limit) & (dips > _LEAST_DIP * np.abs(residual))
+    # Among many outliers the fit follows even those, so we look at the neighbours alone too.
+    own = np.nan_to_num(heights[1:-1]) * direction / noise.spread[noise.used]
+    far_from_neighbours = (own > 1.6 * limit) & (dips > 1.5 * _LEAST_DIP * own)
+    sizes = np.maximum(np.abs(residual), own)
+    found = np.flatnonzero(far_from_fit | far_from_neighbours)
     if not len(found):
         return []
     found = found[np.argsort(-sizes[found])]
-    others = f", and {len(found) - 1:,} more are far from it" if len(found) > 1 else ""
+    others = f", and {len(found) - 1:,} more are far out" if len(found) > 1 else ""
     message = (
         f"The point at x = {checked.place(found[0])} is {sizes[found[0]]:.1f} standard deviations "
-        f"from the trend{others}. An outlier draws knots to itself, and then pulls the bands."
+        f"out of line{others}. An outlier draws knots to itself, and then pulls the bands."
     )
     remedy = f"Correct any error there. If the data are right, {_estimate_it(noise)}"
     rows = tuple(checked.labels[checked.rows[found]].tolist())
