@@ -95,6 +95,11 @@ def trimmed_scale(values: Floats) -> float:
     scale = float(np.median(sizes) / _MEDIAN_SIZE)
     if scale <= 1e-9 * sizes.max():  # most differences vanish, as with coarse rounding
         return float(np.sqrt(np.mean(sizes**2)))
+    count = 0
     for _ in range(5):
-        scale = float(np.sqrt(np.mean(sizes[sizes <= _CUT * scale] ** 2) / _VARIANCE_WITHIN_CUT))
+        within = sizes[sizes <= _CUT * scale]
+        if len(within) == count:
+            break
+        count = len(within)
+        scale = float(np.sqrt(within @ within / count / _VARIANCE_WITHIN_CUT))
     return scale
