@@ -88,7 +88,7 @@ def least_deviance(
     """`deviance` at the best width: a grid, since there can be two minima, then golden sections."""
     grid = np.linspace(np.log(0.3), np.log(2 * gaps.sum()), 8)
     values = np.array([deviance(gaps, y, shared, links, own, trend, np.exp(t))[0] for t in grid])
-    best = np.argmin(values)
+    best = int(np.argmin(values))
     low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     inner = low + _GOLDEN * (high - low)
     least = deviance(gaps, y, shared, links, own, trend, np.exp(inner))

@@ -36,7 +36,7 @@ def trend_notes(how: str, share: float, method: Method, noise: SeriesNoise) -> l
     notes = [_TARGET, selection[method], f"{_source(noise)} {guarantee}"]
     if outliers := np.count_nonzero(noise.excess):
         notes.append(
-            f"{counted(outliers, 'point')} lay far from the trend. Each got a variance to match "
+            f"{counted(int(outliers), 'point')} lay far from the trend. Each got a variance to match "
             "its residual, which widens the bands near it."
         )
     if masked := np.count_nonzero(~noise.used):
