@@ -36,8 +36,8 @@ def trend_notes(how: str, share: float, method: Method, noise: SeriesNoise) -> l
     notes = [_TARGET, selection[method], f"{_source(noise)} {guarantee}"]
     if outliers := np.count_nonzero(noise.excess):
         notes.append(
-            f"{counted(int(outliers), 'point')} lay far from the trend. Each got a variance to match "
-            "its residual, which widens the bands near it."
+            f"{counted(int(outliers), 'point')} lay far from the trend. Each got a variance to "
+            "match its residual, which widens the bands near it."
         )
     if masked := np.count_nonzero(~noise.used):
         notes.append(f"{counted(int(masked), 'masked point')} had no weight.")
@@ -72,7 +72,7 @@ def _assumption(noise: SeriesNoise) -> str:
     if noise.source == "cov":
         return "Gaussian noise with this covariance, independent or not"
     kind = "Gaussian noise" if noise.is_given else "noise"
-    size = " of one size" if noise.source == "differences" else ""
+    size = " with equal variances" if noise.source == "differences" else ""
     if noise.dependence is None:
         return f"independent {kind}{size}"
     correlation = "" if noise.estimate else f" with correlation {noise.correlation:g}"
