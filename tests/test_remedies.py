@@ -132,6 +132,10 @@ OWN = [
     (factorial, "y ~ a + b", T.iloc[:8], {"method": "splitting"}, 'method="fission"',
      [{"method": "fission"}]),
     (factorial, "y ~ a", T, {"select": "lasso", "method": "fission"}, "give `lam`", [{"lam": 0.1}]),
+    (factorial, "y ~ a", T, {"select": "lasso", "method": "conditional"}, "give `lam`",
+     [{"lam": 0.1}]),
+    (factorial, "y ~ a", T, {"covariance": "hc2", "method": "conditional"}, 'covariance="direct"',
+     [{"covariance": "direct"}]),
     (factorial, "y ~ a", T, {"lam": 0.1}, 'select="lasso"', [{"select": "lasso"}]),
 ]  # fmt: skip
 

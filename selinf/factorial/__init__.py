@@ -1,6 +1,7 @@
 """Forward selection of effects in factorial experiments, and inference after it."""
 
-from selinf.factorial._contrasts import BestArm, Contrasts
+from selinf.factorial._best import BestArm
+from selinf.factorial._contrasts import Contrasts
 from selinf.factorial._factors import collapse
 from selinf.factorial._inference import factorial_inference
 from selinf.factorial._result import FactorialResult

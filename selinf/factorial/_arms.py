@@ -1,6 +1,7 @@
 """The rows reduced to each arm's mean, and the covariance of those means."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import counted
 from selinf.factorial._factors import Factors, signs
+from selinf.factorial._freedom import bell_mccaffrey, bell_mccaffrey_by_arm, satterthwaite
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,9 @@ class Arms:
     cell_size: Floats
     cell_mean: Floats
     centre: Floats  # what residuals are taken from
+    cells: Ints  # in each arm
     inflation: float = 1.0
+    is_student: bool = True  # or else the variances are taken as known
 
     @classmethod
     def of(
@@ -43,7 +47,8 @@ class Arms:
             cell_arm = cells % factors.size
             cell_cluster = cells // factors.size
             cell_mean = np.bincount(cell, y) / size
-        single = np.bincount(cell_arm) == 1
+        cells_in_arm = count if cluster is None else np.bincount(cell_arm)
+        single = cells_in_arm == 1
         if single.any() and singletons == "raise":
             unit, arms = "row" if cluster is None else "cluster", np.flatnonzero(single)
             raise ValueError(
@@ -60,43 +65,95 @@ class Arms:
             size,
             cell_mean,
             np.where(single, mean.mean(), mean),
+            cells_in_arm,
         )
 
     def about(self, fitted: Floats) -> "Arms":
         """With residuals from a working model, as HC2 has them."""
-        return replace(self, centre=np.where(np.bincount(self.cell_arm) == 1, self.centre, fitted))
+        return replace(self, centre=np.where(self.cells == 1, self.centre, fitted))
 
+    @cached_property
     def _errors(self) -> Floats:
         share = self.cell_size / self.count[self.cell_arm]
         scale = share / np.sqrt(np.where(share < 1, 1 - share, 1))
         return np.sqrt(self.inflation) * scale * (self.cell_mean - self.centre[self.cell_arm])
 
+    @cached_property
+    def variance(self) -> Floats:
+        """Of each arm's mean."""
+        return np.bincount(self.cell_arm, self._errors**2)
+
+    @cached_property
+    def pooled_variance(self) -> Floats:
+        """Of each arm's mean, were the rows of all arms equally variable."""
+        return np.average(self.variance * self.count, weights=self.count) / self.count
+
+    def degrees_of_freedom(self, weights: Floats) -> float:
+        """Of the variance of a weighted sum of the means: the smaller of two counts.
+
+        Satterthwaite's sees unequal variances, but is too high when a small arm happens to look
+        quiet. Bell and McCaffrey's depends on the layout alone.
+        """
+        if not (self.is_student and weights.any()):
+            return np.inf
+        df = np.maximum(self.cells - 1.0, 1)
+        if self.cell_cluster is None:
+            by_layout = satterthwaite(weights**2 / self.count, df)
+        else:
+            by_layout = bell_mccaffrey(
+                weights, self.count, self.cell_arm, self.cell_cluster, self.cell_size
+            )
+        return max(min(by_layout, satterthwaite(weights**2 * self.variance, df)), 1.0)
+
+    @cached_property
+    def effect_df(self) -> float:
+        """Signs do not affect the degrees of freedom, so all effects have the same."""
+        return self.degrees_of_freedom(np.ones(len(self.mean)))
+
+    @property
+    def arm_df(self) -> Floats:
+        if not self.is_student:
+            return np.full(len(self.mean), np.inf)
+        if self.cell_cluster is None:
+            return np.maximum(self.count - 1.0, 1)
+        return bell_mccaffrey_by_arm(self.count, self.cell_arm, self.cell_size)
+
+    def covariance_with(self, weights: Floats) -> Floats:
+        """Of each arm's mean with a weighted sum of the means."""
+        if self.cell_cluster is None:
+            return weights * self.variance
+        totals = np.bincount(self.cell_cluster, weights[self.cell_arm] * self._errors)
+        return np.bincount(self.cell_arm, self._errors * totals[self.cell_cluster])
+
     def covariance(self, weights: Floats) -> Floats:
         """Of the rows of `weights` times the means."""
-        errors = self._errors()
+        errors = self._errors
         if self.cell_cluster is None:
-            return weights * np.bincount(self.cell_arm, errors**2) @ weights.T
+            return weights * self.variance @ weights.T
         totals = np.array(
             [np.bincount(self.cell_cluster, row[self.cell_arm] * errors) for row in weights]
         )
         return totals @ totals.T
 
     def effect_errors(self, effects: Ints) -> Floats:
-        errors = self._errors() / len(self.mean)
         if self.cell_cluster is None:  # then all effects have the same
-            return np.full(len(effects), np.linalg.norm(errors))
+            return np.full(len(effects), np.sqrt(self.variance.sum()) / len(self.mean))
+        errors = self._errors / len(self.mean)
         totals = (
             np.bincount(self.cell_cluster, signs(effect, self.cell_arm) * errors)
             for effect in effects
         )
         return np.array([np.linalg.norm(total) for total in totals], dtype=float)
 
+    def noise(self, rng: np.random.Generator) -> Floats:
+        """A normal draw with the means' estimated covariance."""
+        owner = np.arange(len(self.cell_arm)) if self.cell_cluster is None else self.cell_cluster
+        draws = rng.standard_normal(owner.max() + 1)[owner]
+        return np.bincount(self.cell_arm, self._errors * draws)
+
     def fission(self, share: float, rng: np.random.Generator) -> tuple["Arms", "Arms"]:
         """Two nearly independent copies of the means, by noise with their estimated covariance."""
-        owner = np.arange(len(self.cell_arm)) if self.cell_cluster is None else self.cell_cluster
-        noise = np.bincount(
-            self.cell_arm, self._errors() * rng.standard_normal(owner.max() + 1)[owner]
-        )
+        noise = self.noise(rng)
         tau = np.sqrt(1 / share - 1)
         return (
             replace(self, mean=self.mean + tau * noise, inflation=1 / share),

@@ -42,7 +42,7 @@ def to_arms(effects: Floats) -> Floats:
     return values
 
 
-def signs(effect: int, arms: Ints) -> Floats:
+def signs(effect: int | Ints, arms: Ints) -> Floats:
     """The product of an effect's factors, coded -1 and +1, in each arm."""
     return 1.0 - 2 * (np.bitwise_count(effect & ~arms) & 1)
 

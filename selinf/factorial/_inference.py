@@ -1,13 +1,14 @@
 """The front door: select factorial effects order by order, then infer."""
 
+from dataclasses import replace
 from math import comb
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
-from selinf._core.arrays import Ints, Mask
+from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import (
     Seed,
     check_choice,
@@ -25,16 +26,21 @@ from selinf._core.frame.reading import Policy, model_frame
 from selinf._core.result.tables import wald_table
 from selinf.factorial import _selection as selection
 from selinf.factorial._arms import Arms, split_rows
-from selinf.factorial._contrasts import WorkingModel
+from selinf.factorial._doubts import Checks
 from selinf.factorial._factors import Factors, to_arms, to_effects
+from selinf.factorial._model import WorkingModel
 from selinf.factorial._result import FactorialResult
 from selinf.factorial._tuning import cross_validated_penalty
 
 _GUARANTEES = {
     "consistent": (
         "Nothing is conditioned on. The guarantee is asymptotic, and rests on the selection being "
-        "right. Doubt: an effect near the threshold is overstated when it is selected, and biases "
-        'contrasts when it is not; method="fission" or "simultaneous" mends the first.'
+        "right."
+    ),
+    "conditional": (
+        "Each effect is conditioned on passing its threshold, and on which of its ancestors did. "
+        "The guarantee is asymptotic, and holds for weak effects too. Contrasts still rest on the "
+        "selection being right."
     ),
     "fission": (
         "Conditioned on a noisy copy of the arm means. The guarantee is asymptotic, and holds for "
@@ -46,7 +52,8 @@ _GUARANTEES = {
     ),
     "simultaneous": (
         "The table covers all {size:,} effects up to order {order} at once, so its asymptotic "
-        "guarantee holds for weak effects too. Contrasts still rest on the selection being right."
+        "guarantee holds for weak effects too. It is for the whole table, and not for one term "
+        "given its selection. Contrasts still rest on the selection being right."
     ),
 }
 
@@ -67,8 +74,11 @@ def factorial_inference(
     covariance: Literal["direct", "robust", "hc2"] = "direct",
     cluster: Any = None,
     singletons: Literal["raise", "conservative"] = "raise",
-    method: Literal["consistent", "fission", "splitting", "simultaneous"] = "consistent",
+    method: Literal[
+        "consistent", "conditional", "fission", "splitting", "simultaneous"
+    ] = "consistent",
     share: float = 0.5,
+    quantiles: Literal["t", "normal"] = "t",
     missing: Policy = "raise",
     redundant: Policy = "raise",
     level: float = 0.95,
@@ -92,7 +102,7 @@ def factorial_inference(
         The highest order. By default the length of a list `alpha` or `lam`, or that of the
         formula's longest product; otherwise 3, or every order if `forward` is false.
     select : {"bonferroni", "lasso"}
-        Keep a candidate whose z-statistic passes Bonferroni's bound, or whose size passes `lam`.
+        Keep a candidate whose t-statistic passes Bonferroni's bound, or whose size passes `lam`.
     alpha : float or sequence of float
         Bonferroni's level, or one for each order.
     lam : float or sequence of float, optional
@@ -112,12 +122,15 @@ def factorial_inference(
         The respondent behind each row, or the name of that column.
     singletons : {"raise", "conservative"}
         Refuse an arm with one row (or one cluster), or take its residual from the grand mean.
-    method : {"consistent", "fission", "splitting", "simultaneous"}
-        Trust the selection, as the paper does; or stay valid for weak effects, by splitting the
-        arm means, by splitting each arm's rows (or the clusters), or by covering every effect up
-        to `max_order` at once.
+    method : {"consistent", "conditional", "fission", "splitting", "simultaneous"}
+        Trust the selection, as the paper does; or stay valid for weak effects, by conditioning
+        on the same selection, by splitting the arm means, by splitting each arm's rows (or the
+        clusters), or by covering every effect up to `max_order` at once.
     share : float
         For "fission" and "splitting", the share of the information spent on selection.
+    quantiles : {"t", "normal"}
+        The law behind the thresholds, p-values and intervals. The paper's is "normal", which
+        takes the variances as known, and errs too often with few rows or clusters.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
     redundant : {"raise", "drop"}
@@ -151,11 +164,19 @@ def factorial_inference(
     check_choice("covariance", covariance, ["direct", "robust", "hc2"])
     check_choice("singletons", singletons, ["raise", "conservative"])
     check_choice("method", method, list(_GUARANTEES))
+    is_student = check_choice("quantiles", quantiles, ["t", "normal"]) == "t"
     check_count("repeats", repeats)
     if lam is not None and not lasso:
         raise ValueError('`lam` belongs to select="lasso".')
-    if method == "fission" and lasso and lam is None:
-        raise ValueError("Cross-validation would see the whole response; with fission, give `lam`.")
+    is_tuned = lasso and (lam is None or (np.ndim(lam) > 0 and any(v is None for v in lam)))
+    if method in ("fission", "conditional") and is_tuned:
+        raise ValueError(
+            f'Cross-validation would see the whole response; with method="{method}", give `lam`.'
+        )
+    if method == "conditional" and covariance == "hc2":
+        raise ValueError(
+            'Conditioning needs the variance that the selection used; pass covariance="direct".'
+        )
     if not check_flag("forward", forward) and strategy is not None:
         raise ValueError("`strategy` belongs to forward selection.")
 
@@ -173,7 +194,7 @@ def factorial_inference(
     factors, arm = Factors.read(frame)
     cluster = frame.clusters
     count = len(factors.levels)
-    raw = Arms.of(factors, arm, response, cluster, singletons)
+    raw = replace(Arms.of(factors, arm, response, cluster, singletons), is_student=is_student)
     if raw.effect_errors(np.array([0, 1])).max() <= 1e-14 * np.abs(response).max():
         raise ValueError(
             "The response does not vary within any arm, so it has no noise to measure."
@@ -187,35 +208,40 @@ def factorial_inference(
     stream = private_stream(seed)
     selecting, used = raw.fission(share, stream) if method == "fission" else (raw, raw)
     if method == "splitting":
-        selecting, used = split_rows(factors, arm, response, cluster, singletons, share, stream)
-    effects = to_effects(selecting.mean)
+        parts = split_rows(factors, arm, response, cluster, singletons, share, stream)
+        selecting, used = (replace(part, is_student=is_student) for part in parts)
 
-    def threshold(order: int, candidates: Ints, kept: Mask) -> tuple[Mask, float]:
-        sizes, value = np.abs(effects[candidates]), settings[order - 1]
+    def threshold(order: int, candidates: Ints, kept: Mask) -> tuple[Floats, float]:
+        value = settings[order - 1]
         if not lasso:
-            bound = -ndtri(value / (2 * len(candidates)))
-            return sizes > bound * selecting.effect_errors(candidates), bound
+            bound = -stdtrit(selecting.effect_df, value / (2 * len(candidates)))
+            return bound * selecting.effect_errors(candidates), bound
         if value is None:
             value = cross_validated_penalty(
                 selecting, np.append(np.flatnonzero(kept), candidates), repeats, stream
             )
-        return sizes > value * (1 + 1e-12), value
+        return np.full(len(candidates), value * (1 + 1e-12)), value
 
-    chosen = selection.select(count, top, tested, heredity if forward else None, threshold)
+    chosen = selection.select(
+        to_effects(selecting.mean), top, tested, heredity if forward else None, threshold
+    )
     if covariance == "hc2":
         fitted = to_arms(to_effects(raw.mean) * chosen.kept)
         raw_about, used = raw.about(fitted), used.about(fitted)
     else:
         raw_about = raw
-    numbers = chosen.tried[chosen.kept[chosen.tried]]
+    numbers = chosen.selected
     terms = [factors.term(effect) for effect in numbers]
     later = [f"{name}={pair[1]}" for name, pair in factors.levels.items()]
     family_size = sum(comb(count, d) for d in range(1, top + 1))
+    model = WorkingModel(factors, chosen, selecting, used, raw)
+    std_error = used.effect_errors(numbers)
+    naive_error = std_error if used is raw_about else raw_about.effect_errors(numbers)
     return FactorialResult(
         title=f"Factorial experiment, {factors.size:,} arms: "
         f"{counted(len(terms), 'effect')} selected",
         _naive=wald_table(
-            terms, to_effects(raw.mean)[numbers], raw_about.effect_errors(numbers), level
+            terms, to_effects(raw.mean)[numbers], naive_error, level, raw_about.effect_df
         ),
         _selected=tuple(terms),
         _notes=[
@@ -223,7 +249,7 @@ def factorial_inference(
             "effect is half the difference between its levels; `amce()` gives the whole.",
             f"Coded +1: {listing(later, 30)}.",
             _GUARANTEES[method].format(size=family_size, order=top),
-            *_variance_notes(raw, covariance),
+            *_variance_notes(raw, covariance, used.effect_df),
             *coding,
             *frame.notes,
         ],
@@ -233,12 +259,24 @@ def factorial_inference(
             chosen.steps,
             pd.RangeIndex(1, len(chosen.steps) + 1, name="order" if forward else "step"),
         ),
-        _model=WorkingModel(factors, chosen.kept, selecting, used, raw),
+        _model=model,
+        _diagnose=Checks(
+            model,
+            method,
+            is_tuned,
+            arm,
+            response.copy(),
+            frame.response.index,
+            frame.unused,
+            tuple(terms),
+            std_error,
+        ),
         _observations=len(arm),
         _arm=arm,
-        _tried=chosen.tried,
         _estimate=to_effects(used.mean)[numbers],
-        _std_error=used.effect_errors(numbers),
+        _std_error=std_error,
+        _laws=model.screened(is_t_test=not lasso) if method == "conditional" else None,
+        _leaders_fix_levels=forward and heredity == "strong",
         _family_size=family_size if method == "simultaneous" else 1,
     )
 
@@ -270,7 +308,7 @@ def _by_order(name: str, setting: Any, orders: int) -> list[Any]:
     return [None if value is None else check_positive(name, value) for value in values]
 
 
-def _variance_notes(arms: Arms, covariance: str) -> list[str]:
+def _variance_notes(arms: Arms, covariance: str, df: float) -> list[str]:
     source = (
         "from the selected model's residuals (HC2)" if covariance == "hc2" else "within each arm"
     )
@@ -278,9 +316,11 @@ def _variance_notes(arms: Arms, covariance: str) -> list[str]:
     if arms.cell_cluster is not None:
         clusters = int(arms.cell_cluster.max()) + 1
         notes = [f"Variances are estimated {source}, allowing for {clusters:,} clusters."]
-        if clusters < 40:
-            notes.append("Doubt: with so few clusters the intervals are too short.")
-    if single := int(np.sum(np.bincount(arms.cell_arm) == 1)):
+    if np.isfinite(df):
+        notes[0] += f" Effects have a t law on {df:,.{1 if df < 100 else 0}f} degrees of freedom."
+    else:
+        notes[0] += " Normal quantiles take them as known, which needs many rows."
+    if single := int(np.sum(arms.cells == 1)):
         notes.append(
             f"{counted(single, 'arm')} could show no variance, and took a conservative one."
         )

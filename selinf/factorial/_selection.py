@@ -5,16 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selinf._core.arrays import Ints, Mask
+from selinf._core.arrays import Floats, Ints, Mask
 
-Threshold = Callable[[int, Ints, Mask], tuple[Mask, float]]
+Threshold = Callable[[int, Ints, Mask], tuple[Floats, float]]
 
 
 @dataclass(frozen=True)
 class Selection:
     kept: Mask  # by effect number; the mean always is
     tried: Ints
+    sizes: Floats  # of the tried effects
+    cutoffs: Floats  # the sizes that they had to pass
     steps: list[dict[str, float]]
+
+    @property
+    def selected(self) -> Ints:
+        return self.tried[self.kept[self.tried]]
 
 
 def in_reading_order(effects: Ints, factors: int) -> Ints:
@@ -24,13 +30,16 @@ def in_reading_order(effects: Ints, factors: int) -> Ints:
 
 
 def select(
-    factors: int, max_order: int, tested: int, heredity: str | None, threshold: Threshold
+    effects: Floats, max_order: int, tested: int, heredity: str | None, threshold: Threshold
 ) -> Selection:
     """`heredity` is None for one step over all orders. Beyond order `tested`, all candidates stay.
 
-    `threshold(order, candidates, kept so far)` says which candidates pass, and at what size.
+    `threshold(order, candidates, kept so far)` gives the size that each candidate must pass, and
+    the number that stands for those sizes in `steps`.
     """
-    order = np.bitwise_count(np.arange(1 << factors))
+    factors = len(effects).bit_length() - 1
+    order = np.bitwise_count(np.arange(len(effects)))
+    cutoffs = [np.array([])]
     kept, tried, steps = order == 0, [np.array([], dtype=np.int64)], []
     for d in range(1, 2 if heredity is None else max_order + 1):
         candidates = np.flatnonzero(
@@ -44,12 +53,13 @@ def select(
         if not len(candidates):
             break
         candidates = in_reading_order(candidates, factors)
-        passed, size = (
-            threshold(d, candidates, kept)
-            if d <= tested
-            else (np.ones(len(candidates), dtype=bool), 0.0)
-        )
+        cutoff, size = np.zeros(len(candidates)), 0.0
+        if d <= tested:
+            cutoff, size = threshold(d, candidates, kept)
+        passed = (np.abs(effects[candidates]) > cutoff) | (d > tested)
+        cutoffs.append(cutoff)
         kept[candidates[passed]] = True
         tried.append(candidates)
         steps.append({"candidates": len(candidates), "threshold": size, "kept": int(passed.sum())})
-    return Selection(kept, np.concatenate(tried), steps)
+    numbers = np.concatenate(tried)
+    return Selection(kept, numbers, np.abs(effects[numbers]), np.concatenate(cutoffs), steps)

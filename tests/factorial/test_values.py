@@ -19,12 +19,13 @@ def test_reference_case(path):
     case, data = load_case(path)
     for heredity, expected in case["selected"].items():
         options = {"alpha": case["alpha_per_order"], "max_order": case["max_order"]}
+        options["quantiles"] = "normal"
         assert (
             selinf.factorial_inference("y ~ .", data, heredity=heredity, **options).selected
             == expected
         )
     table = selinf.factorial_inference(
-        "y ~ .", data, select="lasso", lam=1e-12, forward=False
+        "y ~ .", data, select="lasso", lam=1e-12, forward=False, quantiles="normal"
     ).table
     theirs = pd.DataFrame(case["terms"][1:]).set_index("term")
     assert_allclose(table.loc[theirs.index, theirs.columns], theirs, atol=1e-11)
@@ -167,10 +168,8 @@ def test_faults_are_named_with_a_way_out():
     with pytest.raises(ValueError, match=r"only one row.*\(a=1, b=1, c=1, d=1\).*conservative"):
         selinf.factorial_inference(X[rows], Y[rows])
     lone = selinf.factorial_inference(X[rows], Y[rows], singletons="conservative")
-    assert (
-        "1 arm could show no variance" in lone.notes[-1]
-        and lone.contrast(lone.arm(a=1, b=1, c=1, d=1)).plug_in["std_error"].item() > 0
-    )
+    assert "1 arm could show no variance" in lone.summary()
+    assert lone.contrast(lone.arm(a=1, b=1, c=1, d=1)).plug_in["std_error"].item() > 0
     with pytest.raises(ValueError, match=r"`e` has 70 levels.*collapse"):
         selinf.factorial_inference(X.assign(e=PERSON), Y)
     with pytest.raises(ValueError, match="of the 1,048,576 arms have no rows"):

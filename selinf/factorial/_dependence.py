@@ -1,0 +1,122 @@
+"""Do rows that come together, in order or by a label, push an effect the same way?
+
+Respondents who differ in their tastes need not differ in their average residual, so each effect's
+own scores are examined, and not the residuals alone.
+"""
+
+import numpy as np
+import pandas as pd
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.checks import listing
+from selinf._core.compiled import SUMS, compiled
+from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
+from selinf._core.doubts.evidence import upper_tail
+from selinf.factorial._factors import signs
+
+_STRETCHES = (4, 16, 64)  # lengths of runs of neighbouring rows
+_FEWEST_GROUPS = 6
+_MOST_COLUMNS = 30
+
+
+@compiled(fastmath=SUMS)
+def _products(
+    order: Ints, ends: Ints, arm: Ints, count: Ints, error: Floats, sign: Floats
+) -> tuple[Floats, float, float]:
+    """Each effect's sum of products of scores within groups, centred at its null mean.
+
+    Group g is order[ends[g - 1]:ends[g]]. The sum's second and third cumulants under random
+    signs, which are the same for all effects, are also returned.
+    """
+    products, totals = np.zeros(sign.shape[1]), np.zeros(sign.shape[1])
+    in_cell = np.zeros(len(count), dtype=np.int64)
+    expected = variance = third = 0.0
+    start = 0
+    for end in ends:
+        for k in range(start, end):
+            in_cell[arm[order[k]]] += 1
+        squares = fourths = sixths = 0.0
+        for k in range(start, end):
+            own, value = arm[order[k]], error[order[k]]
+            for j in range(len(totals)):
+                totals[j] += value * sign[own, j]
+            square = value * value
+            squares += square
+            fourths += square * square
+            sixths += square * square * square
+            expected += square
+            if in_cell[own] > 1:  # residuals in one arm are negatively correlated
+                expected -= square * (in_cell[own] - 1) / (count[own] - 1)
+        for k in range(start, end):
+            in_cell[arm[order[k]]] = 0
+        for j in range(len(totals)):
+            products[j] += totals[j] * totals[j]
+            totals[j] = 0.0
+        variance += 2 * (squares * squares - fourths)
+        third += 8 * (squares**3 - 3 * squares * fourths + 2 * sixths)
+        start = end
+    return products - expected, variance, third
+
+
+def dependence(
+    terms: dict[str, int],
+    arm: Ints,
+    count: Ints,
+    residual: Floats,
+    unused: pd.DataFrame,
+    is_sorted: bool,
+) -> list[Doubt]:
+    """`residual` is studentised, and `is_sorted` says that the response set the rows' order."""
+    n = len(arm)
+    groupings = _labelled(unused)
+    names = list(groupings)
+    for length in () if is_sorted else _STRETCHES:
+        if n >= _FEWEST_GROUPS * length:
+            ends = np.minimum(np.arange(length, n + length, length), n)
+            groupings[length, "rows"] = np.arange(n), ends
+    if not groupings:
+        return []
+    # Bounded residuals keep a few outliers from passing for a pattern.
+    error = residual.clip(-3, 3) / count[arm]
+    error /= np.sqrt(error @ error)
+    sign = signs(np.array(list(terms.values())), np.arange(len(count))[:, None])
+    sums = [_products(*groups, arm, count, error, sign) for groups in groupings.values()]
+    excess, variance, third = (np.array(part) for part in zip(*sums, strict=True))
+    # Residuals from arm means repeat each other: with two rows an arm, each is there twice.
+    repeats = n / (n - len(count))
+    largest = excess.max(axis=1)
+    p_value = upper_tail(largest, repeats * variance, repeats**2 * third)
+    flagged = (p_value * excess.size < 2 * FALSE_ALARM) & (1 + largest > HARMFUL)
+    if not flagged.any():
+        return []
+
+    columns = [name for name, found in zip(names, flagged, strict=False) if found]
+    ratio = 1 + excess[flagged].max(axis=0)
+    labels = list(terms)
+    harmed = tuple(labels[j] for j in np.argsort(-ratio) if ratio[j] > HARMFUL)
+    message = (
+        f"{f'Rows with the same {listing(columns)}' if columns else 'Neighbouring rows'} err "
+        f"together, so they may not be independent. The standard errors of {listing(harmed)} "
+        f"may be too small, by a factor of up to {np.sqrt(ratio.max()):.1f}."
+    )
+    remedy = "Name the groups that they come in as `cluster`; for a series, long stretches of it."
+    if len(columns) == 1:
+        remedy = f"Pass cluster={columns[0]!r}."
+    elif columns:
+        remedy = "Pass the column that names the respondents or batches as `cluster`."
+    return [Doubt("dependence", harmed, message, remedy)]
+
+
+def _labelled(unused: pd.DataFrame) -> dict[object, tuple[Ints, Ints]]:
+    """For each column that could name clusters: the rows in order of group, and the ends."""
+    groupings: dict[object, tuple[Ints, Ints]] = {}
+    for name in unused.columns[:_MOST_COLUMNS]:
+        try:
+            groups, labels = pd.factorize(unused[name].array, use_na_sentinel=False)
+        except TypeError:  # an unused column may hold anything, such as lists
+            continue
+        if _FEWEST_GROUPS <= len(labels) <= 0.7 * len(groups):
+            sizes = np.bincount(groups)
+            if sizes.max() <= len(groups) / 2:
+                groupings[name] = np.argsort(groups, kind="stable"), np.cumsum(sizes)
+    return groupings

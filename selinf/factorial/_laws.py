@@ -1,0 +1,81 @@
+"""Laws of an estimate given the selection. Positions are in standard errors from the estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from selinf._core.arrays import Floats
+from selinf._core.law.intervals import IntervalSet, overlap
+from selinf._core.law.laws import Law
+from selinf._core.law.masses import log_odds_above
+from selinf._core.law.student_masses import student_log_odds_above
+
+
+def same_side(values: Floats, slopes: Floats, cutoffs: Floats) -> IntervalSet:
+    """The x at which each |value + slope x| is on the side of its cutoff that it is at 0."""
+    moves = np.abs(slopes) > 1e-9 * cutoffs
+    values, slopes, cutoffs = values[moves], slopes[moves], cutoffs[moves]
+    ends = np.sort(np.column_stack([-cutoffs - values, cutoffs - values]) / slopes[:, None])
+    passed = np.abs(values) > cutoffs
+    low = ends[~passed, 0].max(initial=-np.inf)
+    high = ends[~passed, 1].min(initial=np.inf)
+    gaps = IntervalSet(ends[passed]).bounds.ravel()
+    between_gaps = np.concatenate([[-np.inf], gaps, [np.inf]]).reshape(-1, 2)
+    return IntervalSet(between_gaps) & IntervalSet([(low, high)])
+
+
+@dataclass(frozen=True)
+class _OnRegion(Law):
+    estimate: float
+    std_error: float
+    residual_df: float
+    positions: IntervalSet
+    df = None
+
+    def _log_odds_within(self, bounds: Floats, mean: float) -> float:
+        bounds = overlap(self.positions.bounds.copy(), bounds)
+        if self.residual_df == np.inf:
+            return log_odds_above(bounds, mean, 0.0, 1.0)
+        return student_log_odds_above(bounds, mean, self.residual_df, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Screened(_OnRegion):
+    """An estimate that is reported if its own t-statistic passes `threshold`.
+
+    The t law fixes the squared distance to the target plus the residual sum of squares. At
+    position x the squared standard error is then 1 + x (2 mean - x) / df times the observed one,
+    so the positions that fail the test lie between the roots of a quadratic.
+    """
+
+    threshold: float
+
+    def _log_odds_above(self, mean: float) -> float:
+        t = self.estimate / self.std_error
+        bend = self.threshold**2 / self.residual_df
+        a, half_b, c = 1 + bend, t - bend * mean, t**2 - self.threshold**2
+        discriminant = half_b**2 - a * c
+        if discriminant <= 0:
+            return self._log_odds_within(np.array([[-np.inf, np.inf]]), mean)
+        far = -(half_b + np.copysign(np.sqrt(discriminant), half_b)) / a
+        low, high = sorted([far, c / (a * far)])
+        return self._log_odds_within(np.array([[-np.inf, low], [high, np.inf]]), mean)
+
+
+@dataclass(frozen=True)
+class Hybrid(_OnRegion):
+    """Also conditioned on being within `reach` standard errors of the target.
+
+    That bounds the interval's length, as in Andrews, Kitagawa and McCloskey's hybrid.
+    """
+
+    reach: float
+
+    def _log_odds_above(self, mean: float) -> float:
+        if abs(mean) >= self.reach:
+            return float(np.copysign(np.inf, mean))
+        # The standard error shrinks as the estimate leaves the target; see `Screened`.
+        half = self.reach
+        if np.isfinite(half):
+            half *= np.sqrt((1 + mean**2 / self.residual_df) / (1 + half**2 / self.residual_df))
+        return self._log_odds_within(np.array([[mean - half, mean + half]]), mean)
