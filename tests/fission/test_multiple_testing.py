@@ -5,11 +5,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.spatial import Delaunay
+from scipy.special import stdtr
 from statsmodels.stats.multitest import multipletests
-from support import assert_covers
+from support import assert_covers, assert_uniform
 
+from selinf._core.doubts.doubt import REUSE
 from selinf._core.result.tables import adjust_p
 from selinf.fission import adapt, multiple_testing, star
+from selinf.fission._estimated_sigma import Estimates, split_estimates
 from selinf.fission._smoothing import local_mean
 from selinf.simulation import grid_sample, replicate, score
 
@@ -131,3 +134,96 @@ def test_no_discovery_is_a_normal_result():
 def test_bad_input_is_explained(options, message):
     with pytest.raises(ValueError, match=message):
         multiple_testing([0.5, 1, 2], **options)
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_estimates_split_into_independent_t_statistics(is_shared):
+    rng = np.random.default_rng(1)
+    pivots = []
+    for _ in range(1500):
+        std_error = 3 * np.sqrt(rng.chisquare(6, 1 if is_shared else 2) / 6) * np.ones(2)
+        whole = Estimates(3 * rng.normal(size=2), std_error, np.full(2, 6.0))
+        parts = split_estimates(whole, is_shared, 0.7, rng)
+        pivots.append([stdtr(p.df[0], p.value[0] / p.std_error[0]) for p in parts])
+    f, g = np.transpose(pivots)
+    assert_uniform(f)
+    assert_uniform(g[f > 0.75])
+    assert stats.spearmanr(abs(f - 0.5), abs(g - 0.5)).pvalue > 0.001
+
+
+SIGNAL = 1.0 * (np.arange(1000) // 200 == 2)
+
+
+def outcomes(draw, mean, replicates=150, **options):
+    rng, rows = np.random.default_rng(1), []
+    for _ in range(replicates):
+        noise, sigma = draw(rng)
+        result = multiple_testing(mean + noise, sigma=sigma, rng=rng, **options)
+        found = mean[result.rejected]
+        row = {"false": np.mean(found == 0)} | {doubt.code: 1 for doubt in result.doubts}
+        low, high = result.mean.iloc[0, 3:]
+        rows.append(row | {"missed": not low <= found.mean() <= high, "any": bool(result.doubts)})
+    return pd.DataFrame(rows).fillna(0).mean()
+
+
+@pytest.mark.slow
+def test_estimated_standard_errors_get_a_doubt_whose_remedy_works():
+    def draw(rng):
+        return rng.normal(size=1000), np.sqrt(rng.chisquare(4, 1000) / 4)
+
+    ignored, told = outcomes(draw, 15 * SIGNAL, 40), outcomes(draw, 15 * SIGNAL, residual_df=4)
+    assert ignored["false"] > 0.13 and ignored["overdispersion"] > 0.9
+    assert told["false"] < 0.1 and told["missed"] < 0.09 and told["any"] < 0.1
+
+
+@pytest.mark.slow
+def test_dependence_gets_a_doubt_whose_remedy_works():
+    def draw(rng):
+        return np.convolve(rng.normal(size=1039), 0.8 * 0.6 ** np.arange(40), "valid"), 1
+
+    ignored = outcomes(draw, 3 * SIGNAL)
+    told = outcomes(draw, 3 * SIGNAL, cluster=np.arange(1000) // 50)
+    assert ignored["missed"] > 0.1 and ignored["dependence"] > 0.9
+    assert told["missed"] < 0.09 and told["false"] < 0.1
+    assert outcomes(lambda rng: (rng.normal(size=1000), 1), 3 * SIGNAL)["any"] < 0.1
+
+
+def test_dependence_is_seen_along_the_covariates():
+    rng = np.random.default_rng(1)
+    x = np.indices((40, 40)).reshape(2, -1).T
+    white = rng.normal(size=(41, 41))
+    y = (white[1:, 1:] + white[:-1, 1:] + white[1:, :-1] + white[:-1, :-1]).ravel() / 2
+    order = rng.permutation(1600)
+    assert "covariates" in multiple_testing(y[order], x[order], sigma=1, rng=1).doubts[0].message
+    assert "dependence" not in [d.code for d in multiple_testing(y[order], sigma=1, rng=1).doubts]
+
+
+@pytest.mark.parametrize("known", [{"sigma": 1}, {"family": "poisson", "null": 1}])
+def test_the_mean_of_equal_clusters_has_the_t_interval_of_their_means(known):
+    y, cluster = np.array([30, 32, 45, 41, 60, 66]), list("aabbcc")
+    result = multiple_testing(y, cluster=cluster, method="reuse", rng=1, **known)
+    expected = stats.ttest_1samp([31, 43, 63], 0).confidence_interval()
+    np.testing.assert_allclose(result.mean.iloc[0, 3:], expected)
+    assert result.doubts == [REUSE]
+
+
+@pytest.mark.parametrize(
+    ("options", "message", "remedy"),
+    [
+        ({"residual_df": 3}, 'at least 4.*method="by"', {"method": "by"}),
+        ({"residual_df": [9, 9, 8]}, "`sigma` for each", {"sigma": [1, 1, 1]}),
+        ({"residual_df": 0}, "at least 1", {"residual_df": 9}),
+        ({"cluster": [1, 1, 2], "procedure": "star"}, 'procedure="bh"', {"procedure": "bh"}),
+        ({"cluster": [1, None, 2]}, "a label for each", {"cluster": [1, 1, 1]}),
+        (
+            {"family": "poisson", "null": 1, "sigma": None, "residual_df": 9},
+            "leave out `residual_df`",
+            {"residual_df": None},
+        ),
+    ],
+)
+def test_a_refusal_has_a_way_out(options, message, remedy):
+    options = {"sigma": 1, "rng": 1} | options
+    with pytest.raises(ValueError, match=message):
+        multiple_testing([0, 900, 800], **options)
+    assert multiple_testing([0, 900, 800], **options | remedy).mean["conf_low"].item() > 0
