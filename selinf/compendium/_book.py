@@ -43,7 +43,7 @@ _STYLE = """
 .cell_output td, .cell_output th {padding: 0.15em 0.7em; text-align: right; white-space: nowrap}
 .cell_output thead {border-bottom: 1px solid}
 """
-_METHODS = ["lasso", "boosting", "fission", "trend", "interactions", "factorial"]
+_METHODS = ["lasso", "boosting", "fission", "testing", "trend", "interactions", "factorial"]
 _MANUAL = ["running", "data", "files", "calibration", "replication", "benchmarks", "extending"]
 _PARTS = {"": "Lessons", "simulations": "Simulations", "paper_data": "On the papers' files"}
 

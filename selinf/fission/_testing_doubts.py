@@ -13,6 +13,7 @@ from selinf._core.arrays import Floats, Ints
 from selinf._core.doubts.doubt import FALSE_ALARM, Diagnosis, Doubt
 
 _DEPTHS = np.array([1.5, 2.5, 3.25, 4.0])  # in standard errors below the null value
+_LOWEST_SCORE = -8.0  # a p-value of 1 would give minus infinity
 _FEWEST_PAIRS = 20
 _HALF_NORMAL_VARIANCE = 1 - 2 / np.pi
 _LEAST_CORRELATION = 0.05
@@ -29,7 +30,7 @@ class Checks:
     noise_remedy: str
 
     def __call__(self) -> Diagnosis:
-        z = self.scores().clip(-8, 8)
+        z = np.maximum(self.scores(), _LOWEST_SCORE)
         dependent = self._dependence(z) if self.assumes_independence else []
         return Diagnosis((*dependent, *self._heavy_tail(z)))
 

@@ -173,6 +173,7 @@ def test_estimated_standard_errors_get_a_doubt_whose_remedy_works():
 
     ignored, told = outcomes(draw, 15 * SIGNAL, 40), outcomes(draw, 15 * SIGNAL, residual_df=4)
     assert ignored["false"] > 0.13 and ignored["overdispersion"] > 0.9
+    assert ignored.get("dependence", 0) < 0.1  # a run of huge signals is not dependence
     assert told["false"] < 0.1 and told["missed"] < 0.09 and told["any"] < 0.1
 
 
