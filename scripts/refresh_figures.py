@@ -13,6 +13,8 @@ from selinf.compendium._catalogue import catalogue
 from selinf.compendium._gallery import write_gallery
 
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
+# Tables of case studies that hold only results, and back rows of docs/replication.md.
+PUBLISHED = ["table_2.csv", "strong_heredity_z.csv"]
 
 
 def main(out: Path) -> None:
@@ -30,6 +32,9 @@ def main(out: Path) -> None:
             FIGURES / entry.name,
             ignore=shutil.ignore_patterns(*tables),
         )
+        for table in (out / "figures" / entry.name).glob("*.csv"):
+            if table.name in PUBLISHED:
+                shutil.copy(table, FIGURES / entry.name)
     write_gallery(FIGURES, full=True)
 
 

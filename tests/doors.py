@@ -110,7 +110,7 @@ DOORS = [
             {"alpha": 1e-200},
             lacks={"units"},
         )
-        for method in ("consistent", "fission", "splitting", "simultaneous")
+        for method in ("consistent", "conditional", "fission", "splitting", "simultaneous")
     ),
     boosting(folds=3),
     boosting(method="sampling", draws=300),
