@@ -78,10 +78,13 @@ class Arms:
         scale = share / np.sqrt(np.where(share < 1, 1 - share, 1))
         return np.sqrt(self.inflation) * scale * (self.cell_mean - self.centre[self.cell_arm])
 
+    def _by_arm(self, by_cell: Floats) -> Floats:
+        return np.asarray(np.bincount(self.cell_arm, by_cell), dtype=float)
+
     @cached_property
     def variance(self) -> Floats:
         """Of each arm's mean."""
-        return np.bincount(self.cell_arm, self._errors**2)
+        return self._by_arm(self._errors**2)
 
     @cached_property
     def pooled_variance(self) -> Floats:
@@ -123,7 +126,7 @@ class Arms:
         if self.cell_cluster is None:
             return weights * self.variance
         totals = np.bincount(self.cell_cluster, weights[self.cell_arm] * self._errors)
-        return np.bincount(self.cell_arm, self._errors * totals[self.cell_cluster])
+        return self._by_arm(self._errors * totals[self.cell_cluster])
 
     def covariance(self, weights: Floats) -> Floats:
         """Of the rows of `weights` times the means."""
@@ -149,7 +152,7 @@ class Arms:
         """A normal draw with the means' estimated covariance."""
         owner = np.arange(len(self.cell_arm)) if self.cell_cluster is None else self.cell_cluster
         draws = rng.standard_normal(owner.max() + 1)[owner]
-        return np.bincount(self.cell_arm, self._errors * draws)
+        return self._by_arm(self._errors * draws)
 
     def fission(self, share: float, rng: np.random.Generator) -> tuple["Arms", "Arms"]:
         """Two nearly independent copies of the means, by noise with their estimated covariance."""

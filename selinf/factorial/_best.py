@@ -147,7 +147,7 @@ def best_of(
         eta = tuned_threshold(gaps, noises)
     tied = np.flatnonzero(gaps <= eta + rounding)
     tied = tied[np.argsort(gaps[tied], kind="stable")]
-    winner = rivals.values(model.raw.mean).argmax(keepdims=True)
+    winner = np.array([rivals.values(model.raw.mean).argmax()])
     both = model.contrasts(
         {"best": rivals.average(tied), "winner's curse": rivals.average(winner)}, level
     )
@@ -209,5 +209,5 @@ def _cautious_covariance(arms: Arms, weights: Floats) -> Floats:
     A few skewed or binary rows often show too little spread, just when their mean is off.
     """
     own, pooled = arms.covariance_with(weights), weights * arms.pooled_variance
-    shortfall = max(1 - (weights @ own) / (weights @ pooled), 0.0)
+    shortfall = max(1 - float(weights @ own) / float(weights @ pooled), 0.0)
     return own + shortfall * pooled

@@ -43,7 +43,7 @@ class Measurements:
             return self._mean(np.sqrt(self.variance).mean() ** 2, self.df.min())
         residual = self.value - self.value.mean()
         sandwich = Sandwich.of(residual, np.full((size, 1), size**-0.5), 0.0, cluster, "cr2")
-        variance = np.sum(np.bincount(cluster, sandwich.sd / size) ** 2)
+        variance = float(np.sum(np.bincount(cluster, sandwich.sd / size) ** 2))
         df = sandwich.degrees_of_freedom(np.full((1, size), 1 / size))[0]
         # Equal counts in a few clusters would otherwise show no variance at all.
         return self._mean(variance or self.variance.sum() / size**2, df)

@@ -83,7 +83,8 @@ def _path(x: Floats) -> Ints:
 
 def _correlation(first: Floats, second: Floats) -> float:
     first, second = first - first.mean(), second - second.mean()
-    return float(first @ second / max(np.sqrt((first @ first) * (second @ second)), 1e-300))
+    lengths = float(np.linalg.norm(first) * np.linalg.norm(second))
+    return float(first @ second) / max(lengths, 1e-300)
 
 
 def _too_close(z: Floats) -> float:
