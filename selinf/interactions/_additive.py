@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
 from selinf._core.arrays import Floats, Mask
 from selinf._core.fit.basis import Basis
 from selinf._core.law.randomisation import Randomisation, Response
 from selinf.interactions._selective_likelihood import selective_likelihood
+from selinf.interactions._wald import Estimates
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +54,8 @@ class AdditiveModel:
             self.barrier,
         )
 
-    def effect(self, j: int, exact: bool) -> tuple[Floats, Floats]:
-        """The estimate of one selected block's coefficients, and its covariance."""
+    def effect(self, j: int, exact: bool) -> Estimates:
+        """One selected block's coefficients."""
         owners = np.repeat(np.arange(len(self.selected)), self.basis.sizes)
         contrasts = self._contrasts[owners[self.selected[owners]] == j]
-        response = self.response if exact else self.likelihood
-        return contrasts @ response.values, response.noise.covariance(contrasts)
-
-
-def wald_test(estimate: Floats, covariance: Floats) -> dict[str, float]:
-    spread = np.sqrt(np.diag(covariance))
-    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
-    keep = values > 1e-12
-    statistic = float(np.sum((estimate / spread @ vectors[:, keep]) ** 2 / values[keep]))
-    return {
-        "statistic": statistic,
-        "df": int(keep.sum()),
-        "p_value": float(chdtrc(keep.sum(), statistic)),
-    }
+        return Estimates(contrasts, self.response if exact else self.likelihood)

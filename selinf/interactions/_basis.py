@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from selinf._core import limits
-from selinf._core.arrays import Floats, Mask
+from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_choice, listing, suggestion
 from selinf._core.fit.basis import Basis, standard_block
+from selinf._core.fit.noise import LEAST_DF
 from selinf._core.fit.subspaces import orthonormal
 from selinf._core.frame.design import check_matrix
 from selinf._core.frame.model_frame import ModelFrame
@@ -19,6 +20,8 @@ Kind = Literal["spline", "quadratic", "linear"]
 
 _FEW_VALUES = 40  # the paper's limit for a feature that enters linearly
 _WIDTHS = {"spline": 5, "quadratic": 2, "linear": 1}
+_WIDEST = 7  # the spline of a skewed feature
+_SKEWED = 3  # the ratio of the two sides of its range, either side of the median
 
 
 def own_columns(frame: ModelFrame) -> dict[str, Floats]:
@@ -31,9 +34,7 @@ def block_kinds(basis: Any, frame: ModelFrame) -> dict[str, Any]:
     """For each feature, the name of its kind of block, or the user's own block."""
     if not isinstance(basis, Mapping):
         check_choice("basis", basis, Kind)
-        steps = np.count_nonzero(np.diff(np.sort(frame.design.matrix.T)), axis=1)
-        curved = set(frame.term_of_column[steps >= _FEW_VALUES].tolist())
-        basis = {name: basis if j in curved else "linear" for j, name in enumerate(frame.terms)}
+        basis = _default_kinds(basis, frame)
     unknown = [name for name in basis if name not in frame.terms]
     if unknown:
         raise ValueError(
@@ -51,6 +52,32 @@ def block_kinds(basis: Any, frame: ModelFrame) -> dict[str, Any]:
             kind = kind if term.levels is None and not term.is_block else "linear"
         kinds[name] = kind
     return kinds
+
+
+def _default_kinds(kind: Kind, frame: ModelFrame) -> dict[str, Kind]:
+    steps = np.count_nonzero(np.diff(np.sort(frame.design.matrix.T)), axis=1)
+    for_few = _kind_for_few_values(steps, frame) if kind == "spline" else "linear"
+    kinds: dict[str, Kind] = dict.fromkeys(frame.terms, "linear")
+    names = list(frame.terms)
+    for j, count in zip(frame.term_of_column.tolist(), steps.tolist(), strict=True):
+        if count > 1:
+            kinds[names[j]] = kind if count >= _FEW_VALUES else for_few
+    return kinds
+
+
+def _kind_for_few_values(steps: Ints, frame: ModelFrame) -> Kind:
+    """A spline, unless the rows are so few that only a smaller block leaves any residuals."""
+    is_few = steps < _FEW_VALUES
+    splines = np.minimum(steps, _WIDTHS["spline"])
+    if not is_few.any() or np.minimum(steps, _WIDEST).sum() < len(frame) - LEAST_DF:
+        return "spline"
+    for j in np.flatnonzero(steps > _WIDTHS["spline"]):
+        if _is_skewed(np.unique(frame.design.matrix[:, j])):
+            splines[j] = min(steps[j], _WIDEST)
+    room = len(frame) - 1 - LEAST_DF - splines[~is_few].sum()
+    if splines[is_few].sum() <= room or is_few.sum() > room:
+        return "spline"
+    return "quadratic" if np.minimum(steps[is_few], 2).sum() <= room else "linear"
 
 
 def check_size(basis: Any, frame: ModelFrame) -> None:
@@ -83,7 +110,7 @@ def build_basis(kinds: Mapping[str, Any], frame: ModelFrame) -> Basis:
             blocks.append(_given(kind, name, frame.rows))
         elif kind != "linear":
             x = own[name][:, 0] / np.abs(own[name]).max()
-            curves = np.column_stack([x, x * x]) if kind == "quadratic" else _cubic_splines(x)
+            curves = np.column_stack([x, x * x]) if kind == "quadratic" else _spline(x)
             blocks.append(standard_block(curves))
         elif frame.terms[name].levels is None and not frame.terms[name].is_block:
             blocks.append(own[name])
@@ -99,11 +126,37 @@ def basis_labels(names: Iterable[str], basis: Basis) -> pd.Index:
     return text_index(labels)
 
 
-def _cubic_splines(x: Floats) -> Floats:
+def cubic_splines(x: Floats, knots: int) -> Floats:
+    """B-splines whose inner knots divide the distinct values evenly."""
     from scipy.interpolate import BSpline
 
-    knots = np.quantile(np.unique(x), [0, 0, 0, 0, 1 / 3, 2 / 3, 1, 1, 1, 1])
-    return BSpline(knots, np.eye(6), 3)(x)
+    chances = np.pad(np.arange(knots + 2) / (knots + 1), 3, mode="edge")
+    return BSpline(np.quantile(np.unique(x), chances), np.eye(knots + 4), 3)(x)
+
+
+def _spline(x: Floats) -> Floats:
+    """Cubic splines in x or, if x is skewed, in its logarithm.
+
+    In x itself they could not follow a log or a root through the crowded end. Then x and x² stand
+    beside them, since centring a product assumes that its parents' blocks hold their slopes.
+    """
+    values = np.unique(x)
+    if len(values) <= _WIDTHS["spline"] + 1:
+        return (x[:, None] == values).astype(float)
+    if not _is_skewed(values):
+        return cubic_splines(x, 2)
+    low, middle, high = values[0], np.median(values), values[-1]
+    # From this origin, the logs of those three are evenly spaced.
+    origin = middle - (high - middle) * (middle - low) / (low + high - 2 * middle)
+    distance = np.maximum(np.abs(x - origin), 1e-15)
+    return np.column_stack([x, x * x, cubic_splines(np.log(distance), 2)])
+
+
+def _is_skewed(values: Floats) -> bool:
+    """For sorted, distinct values."""
+    middle = np.median(values)
+    shorter, longer = sorted([middle - values[0], values[-1] - middle])
+    return bool(longer > _SKEWED * shorter)
 
 
 def _given(block: Any, name: str, rows: Mask) -> Floats:

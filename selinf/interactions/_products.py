@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from selinf._core import limits
 from selinf._core.arrays import Floats, Ints, Mask
 from selinf._core.checks import check_choice, suggestion
 from selinf._core.fit.basis import Basis
+from selinf._core.fit.noise import Noise
+from selinf._core.fit.sandwich import Sandwich
 from selinf._core.fit.subspaces import orthonormal
 from selinf._core.frame.design import Design
 from selinf._core.law.randomisation import Response
@@ -21,6 +23,14 @@ Adjust = Literal["parents", "selected", "all"]
 _CHUNK = 2**18  # numbers in a batch of products
 _MEMBERS_SELECTED = {"weak": 1, "strong": 2, "all": 0}
 _MANY = 2000  # pairs, beyond which only their inner products are formed
+
+
+class Tests(NamedTuple):
+    """For each product, in the data's units. `df` is infinite if the noise level is known."""
+
+    estimate: Floats
+    std_error: Floats
+    df: Floats
 
 
 def candidates(pairs: Any, names: Sequence[str], owner: Ints, selected: Mask) -> Ints:
@@ -120,7 +130,14 @@ class Products:
         weights = _pseudo_solve(parents @ parents.mT, (parents @ rows[..., None])[..., 0])
         return rows - (weights[:, None] @ parents)[:, 0]
 
-    def additive_residuals(self, y: Floats) -> tuple[Floats, Ints]:
+    def least_squares(self, y: Floats) -> Tests:
+        """The textbook t-tests, each with the sigma of its own model."""
+        estimate, unit_error, _ = self.infer([Response(y, Noise.of_sigma(1))])[0]
+        squares, df = self._additive_residuals(y)
+        variance = (squares - (estimate / unit_error) ** 2) / np.where(df > 1, df - 1, np.nan)
+        return Tests(estimate, unit_error * np.sqrt(variance), df - 1.0)
+
+    def _additive_residuals(self, y: Floats) -> tuple[Floats, Ints]:
         """For each pair, the residual sum of squares and degrees of freedom before its product."""
         residual, squares = self._outside(y[None]), np.empty(len(self.pairs))
         for rows in self._batches(np.arange(len(self.pairs)), 1 + self._parents.shape[1]):
@@ -143,13 +160,17 @@ class Products:
             for first in with_progress(range(0, len(rows), size), "Pairs")
         )
 
-    def infer(self, responses: Sequence[Response], ratios: Sequence[float] | None = None) -> Floats:
-        """Each response's estimates and standard errors, in the data's units.
+    def infer(
+        self, responses: Sequence[Response], ratios: Sequence[float] | None = None
+    ) -> list[Tests]:
+        """The tests from each response. All rest on one estimate of the noise.
 
         With `ratios`, each covariance is known to be variance * (I + ratio * P), for P the
         projection on the whole basis, and many pairs can be done without forming contrasts.
         """
         found = np.full((len(responses), 2, len(self.pairs)), np.nan)
+        noise = responses[0].noise
+        df = np.full(len(self.pairs), float(noise.df))
         if ratios is not None and len(self.pairs) > _MANY:
             found = self._from_inner_products(responses, ratios)
         for rows in self._batches(
@@ -159,12 +180,15 @@ class Products:
             for out, response in zip(found, responses, strict=True):
                 centred = response.values - response.values.mean()
                 out[:, rows] = contrasts @ centred, np.sqrt(response.noise.variances(contrasts))
-        return found / self.units
+            estimable = ~np.isnan(contrasts[:, 0])
+            if isinstance(noise, Sandwich) and estimable.any():
+                df[rows[estimable]] = noise.degrees_of_freedom(contrasts[estimable])
+        return [Tests(estimate, std_error, df) for estimate, std_error in found / self.units]
 
     def _from_inner_products(
         self, responses: Sequence[Response], ratios: Sequence[float]
     ) -> Floats:
-        """As `infer`, with NaN wherever a subtraction would lose too many digits."""
+        """Estimates and errors, with NaN wherever a subtraction would lose too many digits."""
         frame, n, rank = self.basis.frame, len(self._span), self._span.shape[1]
         residuals = self._outside(np.array([response.values for response in responses]))
         inside = 2 * frame.shape[1] < n

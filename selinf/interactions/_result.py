@@ -6,30 +6,33 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri
+from scipy.special import ndtri
 
 from selinf import plots
 from selinf._core.arrays import Floats, Mask
 from selinf._core.checks import suggestion
 from selinf._core.fit.families import GAUSSIAN
 from selinf._core.fit.noise import Noise
+from selinf._core.fit.sandwich import Sandwich
 from selinf._core.frame.model_frame import ModelFrame
 from selinf._core.frame.reading import Policy, new_rows_like
 from selinf._core.frame.sources import text_index
 from selinf._core.law.randomisation import Response
 from selinf._core.result.base import Result
 from selinf._core.result.tables import adjust_p, table_of, wald_columns, wald_table
-from selinf.interactions._additive import AdditiveModel, wald_test
+from selinf.interactions._additive import AdditiveModel
 from selinf.interactions._basis import basis_labels, build_basis
-from selinf.interactions._products import Products
+from selinf.interactions._noise import robust_noise
+from selinf.interactions._products import Products, Tests
+from selinf.interactions._wald import Estimates
 from selinf.plots._fits import effect_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def pair_table(names: list[str], found: Floats, level: float, df: Any = None) -> pd.DataFrame:
-    columns = wald_columns(found[0], found[1], level, df)
+def pair_table(names: list[str], tests: Tests, level: float) -> pd.DataFrame:
+    columns = wald_columns(tests.estimate, tests.std_error, level, tests.df)
     p = columns["p_value"]
     more = {"p_holm": adjust_p(p, "holm"), "p_bh": adjust_p(p, "bh"), "estimable": ~np.isnan(p)}
     return table_of(columns | more, text_index(names, "term"))
@@ -65,24 +68,29 @@ class InteractionResult(Result):
     sigma: float
     lam: pd.Series
     group_lasso_coef: pd.Series
-    _found: Floats
+    _tests: Tests
     _products: Products
     _response: Response
     _additive: AdditiveModel
     _frame: ModelFrame
     _rows: Mask  # those kept for inference
     _kinds: dict[str, str | None]
+    _cluster_column: str | None
 
     _most_rows = 20
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        return pair_table(self._products.names, self._found, level)
+        return pair_table(self._products.names, self._tests, level)
 
     def _targets(self, mean: Floats) -> Floats:
-        return self._products.infer([Response(mean[self._rows], Noise.of_sigma(1))], [0.0])[0, 0]
+        response = Response(mean[self._rows], Noise.of_sigma(1))
+        return self._products.infer([response], [0.0])[0].estimate
 
     def joint_test(self, terms: Iterable[str]) -> dict[str, float]:
-        """Wald's test that several products, chosen before seeing `table`, are all 0."""
+        """Wald's test that several products, chosen before seeing `table`, are all 0.
+
+        Its law is chi-squared if `sigma` was given, and otherwise F.
+        """
         names = [terms] if isinstance(terms, str) else list(terms)
         rows = self._naive.index.get_indexer(names)
         for name, row in zip(names, rows, strict=True):
@@ -90,31 +98,29 @@ class InteractionResult(Result):
                 raise ValueError(
                     f"`{name}` is not a candidate. {suggestion(name, self._naive.index)}"
                 )
-            if np.isnan(self._found[0, row]):
+            if np.isnan(self._tests.estimate[row]):
                 raise ValueError(f"`{name}` cannot be estimated; leave it out.")
         if not names:
             raise ValueError("`terms` must name at least one product.")
         contrasts = self._products.contrasts(self._products.pairs[rows])
-        return wald_test(
-            self._found[0, rows] * self._products.units[rows],
-            self._response.noise.covariance(contrasts),
-        )
+        return Estimates(contrasts, self._response).test()
 
-    def _effect(self, feature: str, exact: bool) -> tuple[int, Floats, Floats]:
+    def _effect(self, feature: str, exact: bool) -> tuple[int, Estimates]:
         if feature not in self.selected:
             raise ValueError(
                 f"`{feature}` is not a selected feature. {suggestion(feature, self.selected)}"
             )
         j = list(self._frame.terms).index(feature)
-        return j, *self._additive.effect(j, exact)
+        return j, self._additive.effect(j, exact)
 
     def main_effects(self, *, exact: bool = False) -> pd.DataFrame:
         """A Wald test of each selected feature's whole block.
 
         By default main effects use the paper's selective likelihood, which is approximate.
-        `exact` uses only what the selection did not see, and has less power.
+        `exact` uses only what the selection did not see, and has less power. With clusters it is
+        always used.
         """
-        rows = [wald_test(*self._effect(feature, exact)[1:]) for feature in self.selected]
+        rows = [self._effect(feature, exact)[1].test() for feature in self.selected]
         return pd.DataFrame(
             rows, pd.Index(self.selected, name="feature"), ["statistic", "df", "p_value"]
         )
@@ -128,25 +134,26 @@ class InteractionResult(Result):
         basis = self._additive.basis
         labels = basis_labels(self._frame.terms, basis)
         names: list[str] = []
-        values = [np.empty((2, 0))]
+        values = [np.empty((3, 0))]
         for feature in self._selected:
-            j, estimate, covariance = self._effect(feature, exact)
+            j, effect = self._effect(feature, exact)
             term = self._frame.terms[feature]
             if self._kinds[feature] == "linear":
                 # The block spans the same space as the feature's own columns.
                 own = self._frame.coded(term)[self._rows]
                 to_own = np.linalg.lstsq(own - own.mean(axis=0), basis.block(j))[0]
-                estimate, covariance = to_own @ estimate, to_own @ covariance @ to_own.T
+                effect = replace(effect, contrasts=to_own @ effect.contrasts)
                 names += term.columns
             else:
                 names += labels[basis.starts[j] : basis.starts[j + 1]].tolist()
-            values.append(np.array([estimate, np.sqrt(np.diag(covariance))]))
-        estimate, std_error = np.hstack(values)
-        return wald_table(names, estimate, std_error, self.level)
+            df = effect.response.noise.degrees_of_freedom(effect.contrasts)
+            values.append(np.array([effect.values, np.sqrt(np.diag(effect.covariance)), df]))
+        estimate, std_error, df = np.hstack(values)
+        return wald_table(names, estimate, std_error, self.level, df)
 
     def curve(self, feature: str, *, exact: bool = False) -> pd.DataFrame:
         """A feature's centred effect at each of its values, with pointwise and Scheffé's bands."""
-        j, estimate, covariance = self._effect(feature, exact)
+        j, effect = self._effect(feature, exact)
         term = self._frame.terms[feature]
         if term.is_block:
             raise ValueError(f"`{feature}` has several columns; see `main_coefficients`.")
@@ -155,28 +162,41 @@ class InteractionResult(Result):
         basis = self._additive.basis
         rows = basis.block(j)[values.index]
         shrunken = self._additive.coef[basis.starts[j] : basis.starts[j + 1]]
-        spread = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", rows, covariance, rows), 1e-300))
-        fit, margin = rows @ estimate, spread * np.sqrt(chdtri(len(estimate), 1 - self.level))
+        variance = np.einsum("ij,jk,ik->i", rows, effect.covariance, rows)
+        spread = np.sqrt(np.maximum(variance, 1e-300))
+        fit = rows @ effect.values
+        columns = wald_columns(fit, spread, self.level, effect.degrees_of_freedom(rows))
+        margin = spread * effect.scheffe_multiplier(self.level)
+        # Where few rows bear on a robust variance, the pointwise interval can be the longer.
         extra = {
-            "band_low": fit - margin,
-            "band_high": fit + margin,
+            "band_low": np.minimum(fit - margin, columns["conf_low"]),
+            "band_high": np.maximum(fit + margin, columns["conf_high"]),
             "group_lasso": rows @ shrunken,
         }
-        return pd.DataFrame(wald_columns(fit, spread, self.level) | extra, pd.Index(values))
+        return pd.DataFrame(columns | extra, pd.Index(values))
 
-    def holdout(self, X: Any, y: Any, *, missing: Policy = "raise") -> pd.DataFrame:
-        """Ordinary t-tests of the same products, under the same selection, on new rows."""
+    def holdout(
+        self, X: Any, y: Any, *, cluster: Any = None, missing: Policy = "raise"
+    ) -> pd.DataFrame:
+        """Ordinary t-tests of the same products, under the same selection, on new rows.
+
+        They are robust if this result is, or if `cluster` gives the new rows' clusters. A column
+        that the call named as its `cluster` is looked for in the new rows too.
+        """
         if None in self._kinds.values():
             raise ValueError("Blocks of your own cannot be rebuilt on new rows.")
-        frame = new_rows_like(self._frame, X, y, missing)
+        cluster = self._cluster_column if cluster is None else cluster
+        if cluster is None and self._frame.clusters is not None:
+            raise ValueError("These rows came in clusters, so give `cluster` for the new rows too.")
+        frame = new_rows_like(self._frame, X, y, missing, cluster)
         response, _ = GAUSSIAN.response(frame)
         basis = build_basis(self._kinds, frame)
         products = replace(self._products, design=frame.design, basis=basis)
-        estimate, unit_error = products.infer([Response(response, Noise.of_sigma(1))])[0]
-        squares, df = products.additive_residuals(response)
-        variance = (squares - (estimate / unit_error) ** 2) / np.where(df > 1, df - 1, np.nan)
-        found = np.array([estimate, unit_error * np.sqrt(variance)])
-        return pair_table(products.names, found, self.level, df - 1)
+        if cluster is not None or isinstance(self._response.noise, Sandwich):
+            (tests,) = products.infer([Response(response, robust_noise(basis, response, frame))])
+        else:
+            tests = products.least_squares(response)
+        return pair_table(products.names, tests, self.level)
 
     def plot_curve(self, feature: str, ax: "Axes | None" = None) -> "Axes":
         """Draw `curve`, with the group lasso's own fit dashed."""
@@ -191,5 +211,7 @@ class InteractionResult(Result):
         """Draw a map of the candidates' z-statistics, with a dot where the interval excludes 0."""
         names = self._products.design.names
         z = np.full((len(names), len(names)), np.nan)
-        z[tuple(self._products.pairs.T[::-1])] = self._found[0] / self._found[1]
+        # A t-statistic is drawn as the z-statistic that has its p-value.
+        size = -ndtri(np.maximum(self._table["p_value"].to_numpy(), 1e-300) / 2)
+        z[tuple(self._products.pairs.T[::-1])] = np.sign(self._tests.estimate) * size
         return plots.pair_map(pd.DataFrame(z, names, names).iloc[1:, :-1], level=self.level, ax=ax)

@@ -94,15 +94,19 @@ def model_frame(
     return frame
 
 
-def new_rows_like(frame: ModelFrame, X: Any, y: Any, missing: Policy) -> ModelFrame:
+def new_rows_like(
+    frame: ModelFrame, X: Any, y: Any, missing: Policy, cluster: Any = None
+) -> ModelFrame:
     """New data with the same terms, levels and knots as `frame`, none of them constant."""
     check_choice("missing", missing, Policy)
-    reader = _Reader(X, y, {}, missing, products=False, dates=False)
+    reader = _Reader(X, y, {"cluster": cluster}, missing, products=False, dates=False)
     new = reader.frame()
     if reader.faults:
         reader.fail()
     features = frame.conform(as_table(y if isinstance(X, str) else X)[new.rows])
-    new = replace(frame, features=features, response=new.response, rows=new.rows, per_row={})
+    new = replace(
+        frame, features=features, response=new.response, rows=new.rows, per_row=new.per_row
+    )
     constant = np.array(new.design.names)[new.design.sd == 0]
     if len(constant):
         raise ValueError(

@@ -47,14 +47,15 @@ class Randomisation:
             own = Noise.given(None, cov, "omega_")
             root = solve_triangular(own.added, np.eye(q), lower=True).T
             return cls(own.draw((q,), rng) if omega is None else omega, root, None)
-        root = basis.whitener / noise.sigma
+        root = _inverse_root(basis, noise)
         if omega is None:
             by_row = noise.draw((n,), rng)
             return cls(by_row @ basis.matrix, root, by_row)
-        attainable = basis.frame @ (omega @ basis.whitener) @ basis.matrix
+        attainable = basis.matrix.T @ noise.times(basis.matrix @ root) @ (omega @ root)
         if not np.allclose(attainable, omega, atol=1e-6 * np.abs(omega).max()):
             raise ValueError(
-                "The basis is singular, so `omega` must be its transpose times a vector."
+                "The scores' covariance is singular, so `omega` must be the basis's transpose "
+                "times a draw of the noise; leave it out to have one drawn."
             )
         return cls(omega, root, None)
 
@@ -67,3 +68,13 @@ class Randomisation:
         loadings = self.loadings(basis, response.noise)
         values = response.values - loadings @ (self.omega @ self.root)
         return Response(values, response.noise.plus(loadings))
+
+
+def _inverse_root(basis: Basis, noise: Noise) -> Floats:
+    """The matrix that takes the scores of this noise to independent standard normal values."""
+    if noise.is_spherical:
+        return basis.whitener / noise.sigma
+    # Fewer clusters than columns leave some directions without variance.
+    values, vectors = np.linalg.eigh(noise.covariance(basis.frame.T))
+    varies = values > 1e-12 * values.max()
+    return basis.whitener @ (vectors[:, varies] / np.sqrt(values[varies]))

@@ -1,0 +1,104 @@
+"""Does the mean bend where a feature's block cannot, and does that move a product?"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from selinf._core.arrays import Floats, Ints
+from selinf._core.checks import listing
+from selinf._core.doubts.doubt import FALSE_ALARM, Doubt
+from selinf._core.fit.noise import LEAST_DF
+from selinf._core.frame.model_frame import ModelFrame
+from selinf.interactions._basis import cubic_splines
+from selinf.interactions._residuals import LeastSquares, cluster_totals, screened_columns
+from selinf.interactions._ties import lack_of_fit
+
+_BINS = 12
+_MOST_CELLS = 200_000  # that are screened
+_MOST_FEATURES = 4  # that are then tested
+_KNOTS = 9
+# A bias of this many standard errors makes a 95% interval miss about 6.4%.
+_HARMFUL_SHIFT = 0.35
+
+
+def with_missed_curves(
+    fit: LeastSquares, frame: ModelFrame, y: Floats, ties: Mapping[int, Ints]
+) -> tuple[LeastSquares, dict[str, Floats]]:
+    """The fit with a finer spline for each feature that needs one, and what each adds to it."""
+    curves = {}
+    for j in _suspects(fit, frame, y):
+        left = fit.outside(cubic_splines(frame.design.matrix[:, j], _KNOTS).T)
+        values, vectors = np.linalg.eigh(left @ left.T)
+        keep = values > 1e-8
+        extra = left.T @ (vectors[:, keep] / np.sqrt(values[keep]))
+        if not 0 < extra.shape[1] <= fit.df - LEAST_DF:
+            continue
+        if _p_value(fit, extra, frame.clusters) * len(frame.terms) > FALSE_ALARM:
+            continue
+        if j in ties and not _is_smooth(fit, extra, ties[j]):
+            continue
+        curves[frame.design.names[j]] = extra @ (fit.residual @ extra)
+        fit = fit.plus(extra)
+    return fit, curves
+
+
+def _is_smooth(fit: LeastSquares, extra: Floats, groups: Ints) -> bool:
+    """Whether a curve explains more than its share of the differences between tied rows' means."""
+    rest = lack_of_fit(fit.plus(extra), groups)
+    if rest is None:
+        return True
+    ratio = np.mean((fit.residual @ extra) ** 2) / max(rest.mean_square, 1e-300)
+    return bool(fdtrc(extra.shape[1], rest.df, ratio) < FALSE_ALARM)
+
+
+def _suspects(fit: LeastSquares, frame: ModelFrame, y: Floats) -> Ints:
+    """The numeric columns along which the residuals' running mean wanders most."""
+    numbers = {name for name, term in frame.terms.items() if term.levels is None}
+    columns = [j for j in screened_columns(frame, y) if frame.design.names[j] in numbers]
+    rows = slice(None, None, 1 + len(y) * len(columns) // _MOST_CELLS)
+    residual = fit.residual[rows]
+    ordered = residual[np.argsort(frame.design.matrix.T[columns, rows], axis=1)]
+    edges = np.linspace(0, len(residual), min(_BINS, len(residual)) + 1).astype(int)
+    totals = np.add.reduceat(ordered, edges[:-1], axis=1)
+    between = np.sum(totals**2 / np.diff(edges), axis=1)
+    order = np.argsort(-between)[:_MOST_FEATURES]
+    is_suspect = between[order] > _BINS * np.mean(residual**2)
+    return np.array(columns, dtype=int)[order[is_suspect]]
+
+
+def _p_value(fit: LeastSquares, extra: Floats, clusters: Ints | None) -> float:
+    """Rao and Scott's score test, so that uneven or clustered noise does not pass for a bend."""
+    scores = fit.residual @ extra
+    unshrunk = fit.residual / np.sqrt(np.maximum(1 - fit.leverage, 1e-6))
+    parts = cluster_totals(extra.T * unshrunk, clusters)
+    covariance = parts @ parts.T
+    scale = np.sum(covariance**2) / np.trace(covariance)
+    return float(chdtrc(np.trace(covariance) / scale, scores @ scores / scale))
+
+
+def curvature(
+    curves: Mapping[str, Floats],
+    products: Sequence[str],
+    contrasts: Floats,
+    kinds: Mapping[str, str | None],
+) -> list[Doubt]:
+    """`contrasts` give the products' estimates, in standard errors."""
+    if not curves:
+        return []
+    shifts = np.abs(contrasts @ np.sum(list(curves.values()), axis=0))
+    moved = [products[row] for row in np.argsort(-shifts) if shifts[row] > _HARMFUL_SHIFT]
+    if not moved:
+        return []
+    message = (
+        f"The mean bends along {listing(curves)} more than the basis allows, and a missed curve "
+        f"can pass for a product. It moves {listing(moved)} by up to {shifts.max():.1f} standard "
+        "errors."
+    )
+    remedy = 'Pass basis="spline".'
+    if all(kinds[name] in ("spline", None) for name in curves):
+        remedy = (
+            "Map such a feature to a richer block in `basis`: a spline with more knots, or "
+            "indicators of its values."
+        )
+    return [Doubt("curvature", (*curves, *moved), message, remedy)]
