@@ -13,6 +13,8 @@ from selinf.compendium._catalogue import catalogue
 from selinf.compendium._gallery import write_gallery
 
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
+# Case studies whose tables are all summaries, and which docs/replication.md quotes.
+SUMMARIES_ONLY = ("simulations/", "07_flights_interactions")
 
 
 def main(out: Path) -> None:
@@ -23,7 +25,7 @@ def main(out: Path) -> None:
             print(f"{entry.name} was not run at full scale; its figures are kept.", file=sys.stderr)
             continue
         # A case study's tables may hold rows of its data, which are not ours to publish.
-        tables = [] if entry.name.startswith("simulations/") else ["*.csv"]
+        tables = [] if entry.name.startswith(SUMMARIES_ONLY) else ["*.csv"]
         shutil.rmtree(FIGURES / entry.name, ignore_errors=True)
         shutil.copytree(
             out / "figures" / entry.name,

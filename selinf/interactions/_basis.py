@@ -130,8 +130,11 @@ def cubic_splines(x: Floats, knots: int) -> Floats:
     """B-splines whose inner knots divide the distinct values evenly."""
     from scipy.interpolate import BSpline
 
-    chances = np.pad(np.arange(knots + 2) / (knots + 1), 3, mode="edge")
-    return BSpline(np.quantile(np.unique(x), chances), np.eye(knots + 4), 3)(x)
+    values = np.unique(x)
+    # Each end is a knot four times over.
+    chances = np.clip(np.arange(-3, knots + 5) / (knots + 1), 0, 1)
+    places = np.interp(chances * (len(values) - 1), np.arange(len(values)), values)
+    return BSpline.construct_fast(places, np.eye(knots + 4), 3)(x)
 
 
 def _spline(x: Floats) -> Floats:
@@ -145,17 +148,22 @@ def _spline(x: Floats) -> Floats:
         return (x[:, None] == values).astype(float)
     if not _is_skewed(values):
         return cubic_splines(x, 2)
-    low, middle, high = values[0], np.median(values), values[-1]
+    low, middle, high = _range_and_median(values)
     # From this origin, the logs of those three are evenly spaced.
     origin = middle - (high - middle) * (middle - low) / (low + high - 2 * middle)
     distance = np.maximum(np.abs(x - origin), 1e-15)
     return np.column_stack([x, x * x, cubic_splines(np.log(distance), 2)])
 
 
+def _range_and_median(values: Floats) -> tuple[float, float, float]:
+    """The least, the middle and the greatest of sorted values."""
+    half = len(values) // 2
+    return values[0], (values[half] + values[-1 - half]) / 2, values[-1]
+
+
 def _is_skewed(values: Floats) -> bool:
-    """For sorted, distinct values."""
-    middle = np.median(values)
-    shorter, longer = sorted([middle - values[0], values[-1] - middle])
+    low, middle, high = _range_and_median(values)
+    shorter, longer = sorted([middle - low, high - middle])
     return bool(longer > _SKEWED * shorter)
 
 

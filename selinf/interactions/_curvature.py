@@ -7,7 +7,7 @@ from scipy.special import chdtrc, fdtrc
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import listing
-from selinf._core.doubts.doubt import FALSE_ALARM, Doubt
+from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
 from selinf._core.fit.noise import LEAST_DF
 from selinf._core.frame.model_frame import ModelFrame
 from selinf.interactions._basis import cubic_splines
@@ -20,6 +20,7 @@ _MOST_FEATURES = 4  # that are then tested
 _KNOTS = 9
 # A bias of this many standard errors makes a 95% interval miss about 6.4%.
 _HARMFUL_SHIFT = 0.35
+_LARGE_SHIFT = 1.0
 
 
 def with_missed_curves(
@@ -47,7 +48,7 @@ def _is_smooth(fit: LeastSquares, extra: Floats, groups: Ints) -> bool:
     """Whether a curve explains more than its share of the differences between tied rows' means."""
     rest = lack_of_fit(fit.plus(extra), groups)
     if rest is None:
-        return True
+        return False
     ratio = np.mean((fit.residual @ extra) ** 2) / max(rest.mean_square, 1e-300)
     return bool(fdtrc(extra.shape[1], rest.df, ratio) < FALSE_ALARM)
 
@@ -82,12 +83,18 @@ def curvature(
     products: Sequence[str],
     contrasts: Floats,
     kinds: Mapping[str, str | None],
+    variance: float,
 ) -> list[Doubt]:
-    """`contrasts` give the products' estimates, in standard errors."""
+    """`contrasts` give the products' estimates, in standard errors; `variance` is the noise's."""
     if not curves:
         return []
-    shifts = np.abs(contrasts @ np.sum(list(curves.values()), axis=0))
-    moved = [products[row] for row in np.argsort(-shifts) if shifts[row] > _HARMFUL_SHIFT]
+    missed = np.sum(list(curves.values()), axis=0)
+    is_flexible = all(kinds[name] in ("spline", None) for name in curves)
+    # The little that a spline misses is rough, and moves the products no more than noise would.
+    is_like_noise = is_flexible and 1 + np.mean(missed**2) / variance < HARMFUL
+    least = _LARGE_SHIFT if is_like_noise else _HARMFUL_SHIFT
+    shifts = np.abs(contrasts @ missed)
+    moved = [products[row] for row in np.argsort(-shifts) if shifts[row] > least]
     if not moved:
         return []
     message = (
@@ -96,7 +103,7 @@ def curvature(
         "errors."
     )
     remedy = 'Pass basis="spline".'
-    if all(kinds[name] in ("spline", None) for name in curves):
+    if is_flexible:
         remedy = (
             "Map such a feature to a richer block in `basis`: a spline with more knots, or "
             "indicators of its values."

@@ -15,7 +15,7 @@ from selinf._core.frame.model_frame import ModelFrame
 from selinf.interactions._curvature import curvature, with_missed_curves
 from selinf.interactions._products import Products, Tests
 from selinf.interactions._residuals import LeastSquares, with_clear_products
-from selinf.interactions._ties import dependence_in_ties, tied_groups
+from selinf.interactions._ties import common_ties, dependence_in_ties
 
 # The checks weigh a fault by its effect on this many products, the most significant.
 _MOST_PRODUCTS = 20
@@ -34,14 +34,15 @@ def diagnose_interactions(
     if fit.df < LEAST_DF or np.linalg.norm(fit.residual) <= 1e-12 * np.linalg.norm(y):
         return Diagnosis()
     fit = with_clear_products(fit, frame, y)
-    ties = tied_groups(frame)
+    ties = common_ties(frame)
     fit, curves = with_missed_curves(fit, frame, y, ties)
 
     leading = _leading(tests)
     names = [products.names[row] for row in leading]
     contrasts = products.contrasts(products.pairs[leading])
     errors = tests.std_error[leading] * products.units[leading]
-    bends = curvature(curves, names, contrasts / errors[:, None], kinds)
+    variance = float(fit.residual @ fit.residual) / fit.df
+    bends = curvature(curves, names, contrasts / errors[:, None], kinds, variance)
 
     effects = _main_effects(frame, products, y)
     contrasts = np.vstack([contrasts, *effects.values()])

@@ -171,7 +171,7 @@ def interaction_inference(
         noise = model_noise(blocks, response, sigma)
     observed = Response(response - response.mean(), noise)
 
-    with_likelihood = has_likelihood(method, frame, blocks, ridge, omega_cov)
+    with_likelihood = has_likelihood(method, frame, blocks, is_robust, ridge, omega_cov)
     stream = private_stream(seed)
     division = divide(method, frame, blocks, observed, share, omega, omega_cov, stream)
     lams = penalties(lam, names, division.selecting, noise.sigma)

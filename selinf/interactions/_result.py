@@ -117,8 +117,8 @@ class InteractionResult(Result):
         """A Wald test of each selected feature's whole block.
 
         By default main effects use the paper's selective likelihood, which is approximate.
-        `exact` uses only what the selection did not see, and has less power. With clusters it is
-        always used.
+        `exact` uses only what the selection did not see, and has less power. Robust errors imply
+        it, unless the call asked for the likelihood by ``method="mle"``.
         """
         rows = [self._effect(feature, exact)[1].test() for feature in self.selected]
         return pd.DataFrame(

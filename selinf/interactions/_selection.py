@@ -87,10 +87,11 @@ def penalties(lam: Any, names: list[str], basis: Basis, sigma: float) -> Floats:
 
 
 def has_likelihood(
-    method: Method, frame: ModelFrame, basis: Basis, ridge: float, omega_cov: Any
+    method: Method, frame: ModelFrame, basis: Basis, is_robust: bool, ridge: float, omega_cov: Any
 ) -> bool:
-    """Whether the paper's Theorem 2 applies, as method="mle" needs it to."""
-    if method not in ("exact", "mle"):
+    """Whether to use the paper's Theorem 2, which method="mle" cannot do without."""
+    # With a robust covariance it rejects null main effects somewhat too often.
+    if method != "mle" and (is_robust or method != "exact"):
         return False
     if frame.clusters is not None:
         # It inverts the covariance of all the scores, for which clusters are usually too few.

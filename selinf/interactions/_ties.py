@@ -1,7 +1,8 @@
-"""Rows that share a feature's value: do they share their residuals too?
+"""Rows that share the values of two features: do they share their residuals too?
 
-A feature that describes clusters gives itself away by its ties. Its spline absorbs part of the
-differences between them, so a test that ignores those lost degrees of freedom has little power.
+Features that describe clusters give themselves away by their common ties, and it is their product
+that dependence harms most. Their splines absorb much of the differences between the clusters, so
+the general check, which ignores those lost degrees of freedom, has little power here.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from scipy.sparse import csr_array
 from scipy.special import fdtrc
 
 from selinf._core.arrays import Floats, Ints
+from selinf._core.checks import listing
 from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
 from selinf._core.frame.model_frame import ModelFrame
 from selinf.interactions._residuals import LeastSquares
@@ -18,6 +20,8 @@ from selinf.interactions._residuals import LeastSquares
 _FEWEST_GROUPS = 8
 _MOST_FEATURES = 30
 _FIRST_ROWS = 2000  # which show cheaply whether a column repeats its values
+# Common ties already suggest clusters, so less evidence is asked of the residuals.
+_LEVEL = 4 * FALSE_ALARM
 
 
 class LackOfFit(NamedTuple):
@@ -29,14 +33,19 @@ class LackOfFit(NamedTuple):
     p_value: float
 
 
-def tied_groups(frame: ModelFrame) -> dict[int, Ints]:
-    """For each column of the design with several values that repeat, the groups that they make."""
+def common_ties(frame: ModelFrame) -> dict[int, Ints]:
+    """The groups that a column's ties make, wherever another column is constant in them too."""
     matrix = frame.design.matrix
-    first = np.sort(matrix[:_FIRST_ROWS].T, axis=1)
-    distinct = 1 + np.count_nonzero(np.diff(first, axis=1), axis=1)
-    tied = np.flatnonzero((distinct > 2) & (distinct <= 0.7 * first.shape[1]))
-    groups = {j: np.unique(matrix[:, j], return_inverse=True)[1] for j in tied[:_MOST_FEATURES]}
-    return {int(j): g for j, g in groups.items() if g.max() + 1 >= _FEWEST_GROUPS}
+    first = matrix[:_FIRST_ROWS]
+    distinct = 1 + np.count_nonzero(np.diff(np.sort(first.T), axis=1), axis=1)
+    tied = np.flatnonzero((distinct >= _FEWEST_GROUPS) & (distinct <= 0.7 * len(first)))
+    ties = {}
+    for j in tied[:_MOST_FEATURES].tolist():
+        _, leaders, groups = np.unique(first[:, j], return_index=True, return_inverse=True)
+        is_constant = (first == first[leaders[groups]]).all(axis=0)
+        if is_constant[frame.term_of_column != frame.term_of_column[j]].any():
+            ties[j] = np.unique(matrix[:, j], return_inverse=True)[1]
+    return ties
 
 
 def lack_of_fit(fit: LeastSquares, groups: Ints) -> LackOfFit | None:
@@ -66,14 +75,14 @@ def dependence_in_ties(fit: LeastSquares, ties: dict[int, Ints], frame: ModelFra
     found = []
     for j, groups in ties.items():
         test = lack_of_fit(fit, groups)
-        if test and test.ratio > HARMFUL and test.p_value * count < 2 * FALSE_ALARM:
+        if test and test.ratio > HARMFUL and test.p_value * count < _LEVEL:
             found.append((test.p_value, j))
     if not found:
         return []
     names = tuple(frame.design.names[j] for _, j in sorted(found))
     message = (
-        f"Rows with the same `{names[0]}` have similar residuals "
+        f"Rows with the same {listing(names[:1])} have similar residuals "
         f"({ties[min(found)[1]].max() + 1:,} groups), so they may not be independent."
     )
-    remedy = "Name the groups that they come in as `cluster`, or model that column more flexibly."
+    remedy = "Name the groups that they come in as `cluster`."
     return [Doubt("dependence", names, message, remedy)]

@@ -1,6 +1,6 @@
 """Joint tests and bands for several linear estimates, by the chi-squared or the F law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,10 @@ class Estimates:
         df = noise.joint_degrees_of_freedom(self._span)
         if not isinstance(noise, Sandwich):
             return size, df, size
+        # The added noise was drawn with the estimated covariance, so its part is known exactly.
+        measured = replace(noise, added=None, removed=None).variances(self._span.T).sum()
+        total = noise.variances(self._span.T).sum()
+        df *= total / measured if measured > 1e-8 * total else 1
         # A whole matrix was estimated, and not only its scale, so the law is Hotelling's.
         df = max(df - size + 1, 1)
         return size, df, size * (df + size - 1) / df
