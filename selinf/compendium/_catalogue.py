@@ -25,7 +25,7 @@ _FULL_SCALE = {
     "calibration": 2000,
     "fission_regression": 500,
     "fission_testing": 250,
-    "interactions": 300,  # the paper gives none, and each has 60 fits
+    "interactions": 200,  # the paper gives none, and each has 60 fits
     "trend": 500,
 }
 # The other grids stay thinner than the papers', which would add about an hour.

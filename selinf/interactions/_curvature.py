@@ -26,20 +26,22 @@ _LARGE_SHIFT = 1.0
 def with_missed_curves(
     fit: LeastSquares, frame: ModelFrame, y: Floats, ties: Mapping[int, Ints]
 ) -> tuple[LeastSquares, dict[str, Floats]]:
-    """The fit with a finer spline for each feature that needs one, and what each adds to it."""
+    """The fit with a finer spline for each feature that needs one, and the curve that each adds."""
     curves = {}
     for j in _suspects(fit, frame, y):
-        left = fit.outside(cubic_splines(frame.design.matrix[:, j], _KNOTS).T)
+        splines = cubic_splines(frame.design.matrix[:, j], _KNOTS)
+        left = fit.outside(splines.T)
         values, vectors = np.linalg.eigh(left @ left.T)
         keep = values > 1e-8
-        extra = left.T @ (vectors[:, keep] / np.sqrt(values[keep]))
+        whitener = vectors[:, keep] / np.sqrt(values[keep])
+        extra = left.T @ whitener
         if not 0 < extra.shape[1] <= fit.df - LEAST_DF:
             continue
         if _p_value(fit, extra, frame.clusters) * len(frame.terms) > FALSE_ALARM:
             continue
         if j in ties and not _is_smooth(fit, extra, ties[j]):
             continue
-        curves[frame.design.names[j]] = extra @ (fit.residual @ extra)
+        curves[frame.design.names[j]] = splines @ (whitener @ (fit.residual @ extra))
         fit = fit.plus(extra)
     return fit, curves
 
@@ -85,23 +87,27 @@ def curvature(
     kinds: Mapping[str, str | None],
     variance: float,
 ) -> list[Doubt]:
-    """`contrasts` give the products' estimates, in standard errors; `variance` is the noise's."""
+    """A doubt if the `curves`, which the basis misses, are large or move a product.
+
+    `contrasts` give the products' estimates, in standard errors; `variance` is the noise's.
+    """
     if not curves:
         return []
     missed = np.sum(list(curves.values()), axis=0)
     is_flexible = all(kinds[name] in ("spline", None) for name in curves)
+    is_large = 1 + np.mean(missed**2) / variance > HARMFUL
     # The little that a spline misses is rough, and moves the products no more than noise would.
-    is_like_noise = is_flexible and 1 + np.mean(missed**2) / variance < HARMFUL
-    least = _LARGE_SHIFT if is_like_noise else _HARMFUL_SHIFT
+    least = _LARGE_SHIFT if is_flexible and not is_large else _HARMFUL_SHIFT
     shifts = np.abs(contrasts @ missed)
     moved = [products[row] for row in np.argsort(-shifts) if shifts[row] > least]
-    if not moved:
+    if not (moved or is_large):
         return []
     message = (
         f"The mean bends along {listing(curves)} more than the basis allows, and a missed curve "
-        f"can pass for a product. It moves {listing(moved)} by up to {shifts.max():.1f} standard "
-        "errors."
+        "can pass for a product."
     )
+    if moved:
+        message += f" It moves {listing(moved)} by up to {shifts.max():.1f} standard errors."
     remedy = 'Pass basis="spline".'
     if is_flexible:
         remedy = (

@@ -30,12 +30,13 @@ def diagnose_interactions(
     kinds: Mapping[str, str | None],
 ) -> Diagnosis:
     """`products` are on all the rows."""
-    fit = LeastSquares.additive(products.basis, y)
-    if fit.df < LEAST_DF or np.linalg.norm(fit.residual) <= 1e-12 * np.linalg.norm(y):
+    additive = LeastSquares.additive(products.basis, y)
+    if additive.df < LEAST_DF or np.linalg.norm(additive.residual) <= 1e-12 * np.linalg.norm(y):
         return Diagnosis()
-    fit = with_clear_products(fit, frame, y)
+    fit = with_clear_products(additive, frame, y)
     ties = common_ties(frame)
     fit, curves = with_missed_curves(fit, frame, y, ties)
+    curves = {name: additive.outside(curve) for name, curve in curves.items()}
 
     leading = _leading(tests)
     names = [products.names[row] for row in leading]

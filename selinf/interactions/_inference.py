@@ -189,12 +189,11 @@ def interaction_inference(
     if method == "splitting":
         held_back = replace(design, matrix=design.matrix[division.rows])
         products = replace(on_all_rows, design=held_back, basis=division.inferring)
-        (naive,) = on_all_rows.infer([observed], None if is_robust else [0.0])
-        (tests,) = products.infer([used], None if is_robust else [0.0])
+        (naive,) = on_all_rows.infer([observed], [0.0])
+        (tests,) = products.infer([used], [0.0])
     else:
-        ratios = [share / (1 - share) if method == "exact" else 0.0, 0.0]
-        has_shortcut = method != "mle" and not is_robust
-        tests, naive = products.infer([used, observed], ratios if has_shortcut else None)
+        ratio = share / (1 - share) if method == "exact" else 0.0
+        tests, naive = products.infer([used, observed], None if method == "mle" else [ratio, 0.0])
 
     chosen = [name for name, on in zip(names, additive.selected, strict=True) if on]
     words = {name: kind if isinstance(kind, str) else None for name, kind in kinds.items()}

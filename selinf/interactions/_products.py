@@ -124,7 +124,7 @@ class Products:
         return values
 
     def _without_parents(self, rows: Floats, pairs: Ints) -> Floats:
-        if not self._parents.size:
+        if not self._parents.size or not len(pairs):
             return rows
         parents = self._parents[self.owner[pairs]].reshape(len(pairs), -1, rows.shape[1])
         weights = _pseudo_solve(parents @ parents.mT, (parents @ rows[..., None])[..., 0])
@@ -165,13 +165,14 @@ class Products:
     ) -> list[Tests]:
         """The tests from each response. All rest on one estimate of the noise.
 
-        With `ratios`, each covariance is known to be variance * (I + ratio * P), for P the
+        With `ratios`, each covariance that is not robust is variance * (I + ratio * P), for P the
         projection on the whole basis, and many pairs can be done without forming contrasts.
         """
         found = np.full((len(responses), 2, len(self.pairs)), np.nan)
         noise = responses[0].noise
         df = np.full(len(self.pairs), float(noise.df))
-        if ratios is not None and len(self.pairs) > _MANY:
+        is_robust = isinstance(noise, Sandwich)
+        if ratios is not None and not is_robust and len(self.pairs) > _MANY:
             found = self._from_inner_products(responses, ratios)
         for rows in self._batches(
             np.flatnonzero(np.isnan(found[0, 0])), 1 + self._parents.shape[1]
@@ -181,7 +182,7 @@ class Products:
                 centred = response.values - response.values.mean()
                 out[:, rows] = contrasts @ centred, np.sqrt(response.noise.variances(contrasts))
             estimable = ~np.isnan(contrasts[:, 0])
-            if isinstance(noise, Sandwich) and estimable.any():
+            if is_robust and estimable.any():
                 df[rows[estimable]] = noise.degrees_of_freedom(contrasts[estimable])
         return [Tests(estimate, std_error, df) for estimate, std_error in found / self.units]
 

@@ -48,7 +48,8 @@ def residual_panels(residuals: pd.DataFrame, flagged: Collection[Any]) -> "Figur
         for row in marked[:_MOST_LABELS]:
             place = (quantiles[row], residual[row])
             name = literal(f"row {residuals.index[row]}")
-            axes[1, 1].annotate(name, place, (-7, -3), textcoords="offset points", ha="right")
+            offset, side = ((-7, -3), "right") if quantiles[row] > 0 else ((7, -3), "left")
+            axes[1, 1].annotate(name, place, offset, textcoords="offset points", ha=side)
     return figure
 
 

@@ -192,6 +192,7 @@ def test_a_pair_that_cannot_be_estimated_is_marked():
     result = selinf.interaction_inference(X, rng.normal(size=90), pairs="all", rng=1)
     assert result.table["estimable"].tolist() == [False, True, True]
     assert "`a:b` cannot be estimated" in result.notes[-1]
+    assert (result.doubts[-1].code, result.doubts[-1].terms) == ("untestable", ("a:b",))
     assert result.table["p_holm"].min() == pytest.approx(min(2 * result.table["p_value"].min(), 1))
     assert result.plot().has_data() and result.plot_pairs().has_data()
 
