@@ -71,11 +71,15 @@ def _suspects(fit: LeastSquares, frame: ModelFrame, y: Floats) -> Ints:
 
 
 def _p_value(fit: LeastSquares, extra: Floats, clusters: Ints | None) -> float:
-    """Rao and Scott's score test, so that uneven or clustered noise does not pass for a bend."""
+    """Rao and Scott's test, so that uneven or clustered noise does not pass for a bend."""
     scores = fit.residual @ extra
-    unshrunk = fit.residual / np.sqrt(np.maximum(1 - fit.leverage, 1e-6))
+    # A curve that was left in the residuals would swell its own variance.
+    larger = fit.plus(extra)
+    unshrunk = larger.residual / np.sqrt(np.maximum(1 - larger.leverage, 1e-6))
     parts = cluster_totals(extra.T * unshrunk, clusters)
     covariance = parts @ parts.T
+    if not covariance.any():
+        return 0.0
     scale = np.sum(covariance**2) / np.trace(covariance)
     return float(chdtrc(np.trace(covariance) / scale, scores @ scores / scale))
 
