@@ -135,7 +135,7 @@ class Products:
         estimate, unit_error, _ = self.infer([Response(y, Noise.of_sigma(1))])[0]
         squares, df = self._additive_residuals(y)
         variance = (squares - (estimate / unit_error) ** 2) / np.where(df > 1, df - 1, np.nan)
-        return Tests(estimate, unit_error * np.sqrt(variance), df - 1.0)
+        return Tests(estimate, unit_error * np.sqrt(variance), df.astype(float) - 1)
 
     def _additive_residuals(self, y: Floats) -> tuple[Floats, Ints]:
         """For each pair, the residual sum of squares and degrees of freedom before its product."""
