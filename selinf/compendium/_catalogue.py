@@ -25,6 +25,8 @@ _FULL_SCALE = {
     "calibration": 500,
     "fission_regression": 500,
     "fission_testing": 250,
+    "interactions": 200,  # the paper gives none, and each has 60 fits
+    "stresses": 500,
     "trend": 500,
 }
 _WITHOUT_SIMULATION = {"10_your_own_table"}

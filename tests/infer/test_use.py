@@ -265,8 +265,6 @@ def test_findings_are_sentences_in_the_datas_units():
     assert dose.startswith(
         f"Where `dose` is higher by 100, `y` differs by {100 * result.table.estimate['dose']:.3f}"
     )
-    assert (
-        f"Where `site` is `s` rather than `n`, `y` differs by {result.table.estimate['site[s]']:#.3g}"
-        in site
-    )
+    shift = result.table.estimate["site[s]"]
+    assert f"Where `site` is `s` rather than `n`, `y` differs by {shift:#.3g}" in site
     assert "`age`" in age and age.endswith("do not rule out no effect).")
