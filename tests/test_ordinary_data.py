@@ -186,3 +186,24 @@ def test_folds_keep_clusters_together():
     result = selinf.boosting_inference(X, mean + noise, mstop=10, folds=3, rng=1, **remedy)
     for train in result._engine.booster.smoothers.trains[1:]:
         assert set(remedy["cluster"][train]).isdisjoint(remedy["cluster"][~train])
+
+
+def test_noisy_rows_in_small_groups_do_not_pass_for_clusters():
+    def trial(rng):
+        # Each rare value of x1 has a row or two, and those rows are the noisy ones.
+        X = features(rng, 600, 3)
+        X["x1"] = np.where(rng.random(600) < 0.2, rng.integers(10, 200, 600), np.arange(600) % 10)
+        X = X.sample(frac=1, random_state=rng)
+        y = rng.normal(0, np.where(X["x1"] >= 10, 3, 1))
+        return {"doubted": "dependence" in codes(selinf.infer(X, y))}
+
+    assert replicate(trial, 100, rng=1).table["doubted"].mean() <= 0.1
+
+
+def test_a_fit_that_uses_most_rows_seldom_raises_a_doubt():
+    def trial(rng):
+        X, y = features(rng, 110, 4), rng.normal(size=110)
+        result = selinf.boosting_inference(X, y, learners="spline", mstop=10, rng=rng)
+        return {"doubted": "unequal-variance" in codes(result)}
+
+    assert replicate(trial, 100, rng=1).table["doubted"].mean() <= 0.05

@@ -62,7 +62,7 @@ def _in_groups(evidence: Evidence, residual: Floats, curved: tuple[str, ...]) ->
     found = []
     for name, groups in candidates.items():
         p_value = _analysis_of_variance(residual, groups)
-        if p_value * len(candidates) < FALSE_ALARM:
+        if p_value * len(candidates) < FALSE_ALARM and _are_alike(residual, groups):
             found.append((name not in evidence.frame.unused, p_value, name))
     if not found:
         return []
@@ -105,6 +105,18 @@ def _groupings(evidence: Evidence) -> dict[str, Ints]:
         if _FEWEST_GROUPS <= len(labels) <= 0.6 * len(groups) and is_balanced:
             groupings[name] = groups
     return groupings
+
+
+def _are_alike(residual: Floats, groups: Ints) -> bool:
+    """Whether products of residuals within groups are clearly positive.
+
+    Small groups of noisy rows fool the analysis of variance, but not this.
+    """
+    sizes = np.bincount(groups)
+    totals, squares, fourths = (np.bincount(groups, residual**power) for power in (1, 2, 4))
+    products = np.sum((totals**2 - squares) / sizes)
+    variance = 2 * np.sum((squares**2 - fourths) / sizes**2)
+    return bool(products > 2 * np.sqrt(max(variance, 0)))
 
 
 def _analysis_of_variance(residual: Floats, groups: Ints) -> float:

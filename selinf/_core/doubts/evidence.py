@@ -54,6 +54,11 @@ class Evidence:
         return float(len(self.y) - self.leverage.sum())
 
     @cached_property
+    def redundancy(self) -> float:
+        """Roughly how often residuals repeat each other, once a fit uses over half of the rows."""
+        return max(1.0, len(self.y) / (2 * self.df))
+
+    @cached_property
     def has_residual(self) -> Floats:
         """1 for a row that has one, and 0 for a row that the model fits exactly."""
         return (self.leverage < 1 - 1e-6).astype(float)

@@ -18,8 +18,8 @@ def unequal_variance(evidence: Evidence, remedy: str) -> list[Doubt]:
     # What each term's variance should be multiplied by, and how well that is measured.
     ratio = shares @ squares
     centred = shares - shares.mean(axis=1, keepdims=True)
-    variance = 2 * np.einsum("ij,ij->i", centred, centred)
-    third = 8 * np.einsum("ij,ij,ij->i", centred, centred, centred)
+    variance = 2 * evidence.redundancy * np.einsum("ij,ij->i", centred, centred)
+    third = 8 * evidence.redundancy**2 * np.einsum("ij,ij,ij->i", centred, centred, centred)
     p_value = upper_tail(ratio - squares.mean(), variance, third)
     flagged = (p_value * len(ratio) < FALSE_ALARM) & (ratio > HARMFUL)
 
@@ -42,6 +42,7 @@ def _variance_drivers(evidence: Evidence) -> list[str]:
     fitted = (fitted - fitted.mean()) / (fitted.std() or 1)
     columns = np.vstack([evidence.screened, fitted])
     z = np.maximum(_association(columns, size), _association(columns**2, size))
+    z /= np.sqrt(evidence.redundancy)
     found = 2 * ndtr(-z) * 2 * len(z) < 3 * FALSE_ALARM
     found &= z > _LEAST_CORRELATION * np.sqrt(len(size))
     names = [evidence.names[j] for j in np.argsort(-z[:-1]) if found[j]]
