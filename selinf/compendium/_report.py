@@ -4,6 +4,7 @@ import inspect
 import io
 import platform
 import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -92,7 +93,7 @@ class Report:
         """
         has_own_file = loader is not None and "paper" in inspect.signature(loader).parameters
         if loader is None or data not in ("", "paper"):
-            table = read_table(data, **self.reading)
+            table = _read_aloud(data, self.reading)
             source = f"your file {self.names([Path(data).name])}"
         elif data and has_own_file:
             table, source = loader(paper=True), "the paper's own file"
@@ -174,3 +175,13 @@ class Report:
     def _save_table(self, table: pd.DataFrame, name: str | None) -> None:
         if self.folder and name is not None:
             save_table(table, self.folder / f"{name}.csv")
+
+
+def _read_aloud(path: str, reading: Mapping[str, Any]) -> pd.DataFrame:
+    """Print what `read_table` had to guess, which a report's reader must see, as plain text."""
+    with warnings.catch_warnings(record=True) as guesses:
+        warnings.simplefilter("always", UserWarning)
+        table = read_table(path, **reading)
+    for guess in guesses:
+        print(f"Note: {guess.message}")
+    return table

@@ -92,8 +92,8 @@ def factorial_inference(
     Parameters
     ----------
     X : DataFrame, array_like or str
-        The factors, or a formula that names them, with + or *. The later of a factor's two sorted
-        (or declared) levels is +1.
+        The factors, or a formula that names them, with `+` or `*`. The later of a factor's two
+        sorted (or declared) levels is +1.
     y : array_like or DataFrame
         The response, or the table that the formula refers to.
     heredity : {"strong", "weak", "none"}

@@ -79,6 +79,7 @@ def test_a_case_study_on_another_table(tmp_path, name):
     prose = " ".join(out.get("data", {}).get("text/markdown", "") for out in outputs)
     assert "your file `mine.csv`" in prose and "Beside the paper" not in prose
     assert not [out for out in outputs if out.get("name") == "stderr"]
+    assert any("Pass header=3" in out.get("text", "") for out in outputs)
     assert not any("<b>" in out.get("data", {}).get("text/html", "") for out in outputs)
     assert {path.name for path in tmp_path.iterdir()} == {"mine.csv", "run.ipynb", "results"}
     assert {path.suffix for path in (tmp_path / "results").iterdir()} == {".csv", ".png"}

@@ -50,7 +50,7 @@ def test_pivots_are_uniform_for_a_known_sigma(rule):
         naive = selinf.TruncatedNormal(law.estimate, law.std_error).pivot(truth[term])
         return {"pivot": law.pivot(truth[term]), "naive": naive}
 
-    table = replicate(trial, 550, rng=1).table.dropna()
+    table = replicate(trial, 750 if rule == "stepwise" else 550, rng=1).table.dropna()
     assert_uniform(table["pivot"])
     # Ignoring the selection leaves the pivots too spread out, which this statistic can tell.
     squares = stats.norm.ppf(table[["pivot", "naive"]]) ** 2
