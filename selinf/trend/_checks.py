@@ -11,7 +11,6 @@ from scipy.special import chdtri, fdtrc, ndtr, ndtri
 from selinf._core.arrays import Floats, Ints
 from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Diagnosis, Doubt
 from selinf._core.fit.noise import LEAST_DF
-from selinf.trend._bands import Projection
 from selinf.trend._correlation import Likelihood, more_correlation
 from selinf.trend._differences import (
     DF_PER_DIFFERENCE,
@@ -59,11 +58,9 @@ class Checked:
     def studentised(self) -> Floats:
         """Those residuals, enlarged by what the fit took from each."""
         noise = self.noise
-        if noise.dependence is not None:
+        if noise.dependence is not None or noise.excess.any():
+            # The standard errors then show more than the leverages, so we take their average.
             leverage = np.full(len(self.x), self.size / noise.used.sum())
-        elif noise.excess.any():  # the standard errors then show the outliers too
-            ones = np.ones(len(self.x))
-            leverage = Projection(self.basis, ones, ones, self.degree).std_error ** 2
         else:
             leverage = (self.std_error / noise.spread) ** 2
         leverage = leverage[noise.used]

@@ -72,15 +72,21 @@ class GLMFit:
         return self.residual / np.sqrt(self.weight)
 
 
+def weighted_rows(X: Floats, root: Floats) -> Floats:
+    """[1, X] with each row multiplied by its `root`."""
+    rows = np.empty((len(X), X.shape[1] + 1), order="F")
+    rows[:, 0] = root
+    np.multiply(X, root[:, None], out=rows[:, 1:])
+    return rows
+
+
 def information(X: Floats, weight: Floats) -> Floats:
     """[1, X]' W [1, X], built in blocks of rows that stay in the cache."""
     n, p = X.shape
     total = np.zeros((p + 1, p + 1))
     for first in range(0, n, _BLOCK_ROWS):
-        root = np.sqrt(weight[first : first + _BLOCK_ROWS])
-        block = np.empty((len(root), p + 1), order="F")
-        block[:, 0] = root
-        np.multiply(X[first : first + _BLOCK_ROWS], root[:, None], out=block[:, 1:])
+        rows = slice(first, first + _BLOCK_ROWS)
+        block = weighted_rows(X[rows], np.sqrt(weight[rows]))
         total += block.T @ block
     return total
 

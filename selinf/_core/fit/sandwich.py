@@ -8,6 +8,7 @@ import numpy as np
 
 from selinf._core.arrays import Floats, Ints
 from selinf._core.checks import counted
+from selinf._core.fit.glm import information
 from selinf._core.fit.noise import Noise, require_robust_df
 
 Correction = Literal["hc0", "cr2", "hc3"]
@@ -122,6 +123,11 @@ class Sandwich(Noise):
     @property
     def is_diagonal(self) -> bool:
         return super().is_diagonal and self.leverage.clusters is None
+
+    def covariance(self, contrasts: Floats) -> Floats:
+        if self.is_diagonal:  # in blocks, which spares a copy of a tall design
+            return information(contrasts.T, self.sd**2)[1:, 1:]
+        return super().covariance(contrasts)
 
     def _loadings(self, contrasts: Floats) -> Floats:
         return self.leverage.totals(contrasts * self.sd)

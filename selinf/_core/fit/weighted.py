@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg import cho_solve
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dtrtri
 
 from selinf._core.arrays import Floats
-from selinf._core.fit.glm import information
+from selinf._core.fit.glm import information, weighted_rows
 
 _BLOCK_ROWS = 2048
 
@@ -56,11 +58,12 @@ class WeightedColumns:
         return columns - along_intercept - self.times(self.solve(self.cross(columns)))
 
     def _basis_rows(self, rows: slice) -> Floats:
-        return self.root[rows, None] * (self.X[rows] @ self._inverse[1:] + self._inverse[0])
+        block = weighted_rows(self.X[rows], self.root[rows])
+        return dtrmm(1.0, self._inverse, block, side=1, overwrite_b=True)
 
     @cached_property
     def _inverse(self) -> Floats:
-        return solve_triangular(self.factor, np.eye(len(self.factor)))
+        return dtrtri(self.factor)[0]
 
     def basis(self) -> Floats:
         """Orthonormal columns that span the intercept's and U."""
