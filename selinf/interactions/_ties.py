@@ -8,7 +8,6 @@ the general check, which ignores those lost degrees of freedom, has little power
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import fdtrc
 
 from selinf._core.arrays import Floats, Ints
@@ -50,6 +49,8 @@ def common_ties(frame: ModelFrame) -> dict[int, Ints]:
 
 def lack_of_fit(fit: LeastSquares, groups: Ints) -> LackOfFit | None:
     """None if the fit leaves too little between the groups, or within them."""
+    from scipy.sparse import csr_array
+
     n = len(groups)
     sizes = np.bincount(groups)
     indicators = csr_array((sizes[groups] ** -0.5, (groups, np.arange(n))))
