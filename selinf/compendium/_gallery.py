@@ -18,8 +18,9 @@ def write_gallery(folder: Path, *, full: bool = False) -> None:
     for entry in catalogue():
         if figures := sorted((folder / entry.name).glob("*.png")):
             lines += ["", f"## {entry.title()}", ""]
-            if full:
-                lines += [f"{entry.at_full_scale().parameters['replicates']:,} replicates.", ""]
+            replicates = entry.at_full_scale().parameters.get("replicates")
+            if full and replicates:
+                lines += [f"{replicates:,} replicates.", ""]
         for path in figures:
             with Image.open(path) as image:
                 description = image.info.get("Description", "")

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from PIL import Image
 
 import selinf
 from selinf.compendium import _cli as cli
+from selinf.compendium._gallery import write_gallery
 
 pytestmark = pytest.mark.slow
 
@@ -48,3 +50,11 @@ def test_a_report_and_then_a_failed_one(tmp_path, capsys):
 def test_a_file_that_is_not_there_is_named(tmp_path, capsys):
     assert cli.main(["report", str(tmp_path / "none.csv"), "y ~ .", "--out", str(tmp_path)]) == 2
     assert "There is no file" in capsys.readouterr().err
+
+
+def test_the_full_gallery_lists_a_notebook_without_replicates(tmp_path):
+    (tmp_path / "10_your_own_table").mkdir()
+    Image.new("RGB", (1, 1)).save(tmp_path / "10_your_own_table" / "intervals.png")
+    write_gallery(tmp_path, full=True)
+    listed = (tmp_path / "README.md").read_text().split("## A report on your own table")[1]
+    assert "intervals.png" in listed and "replicates" not in listed
