@@ -183,10 +183,12 @@ def test_the_committed_tables_open_whole():
     paths = sorted((ROOT / "figures").glob("**/*.csv"))
     assert paths
     for path in paths:
-        if path.read_text(encoding="utf-8-sig").startswith(",,"):  # two rows of names
+        first, second = path.read_text(encoding="utf-8-sig").splitlines()[:2]
+        if first.startswith(",") and second.startswith(","):  # two rows of names
+            labels = list(range(len(first) - len(first.lstrip(","))))
             with pytest.warns(UserWarning, match="put together"):
                 table = read_table(path)
-            assert len(table) == len(pd.read_csv(path, header=[0, 1], index_col=[0, 1]))
+            assert len(table) == len(pd.read_csv(path, header=[0, 1], index_col=labels))
         else:
             assert len(read_table(path)) == len(pd.read_csv(path)), path.name
 
