@@ -4,7 +4,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 LOWEST := .venv-lowest
 
-.PHONY: reproduce test test-lowest lint lab refresh figures bench wheel-check lock
+.PHONY: reproduce test test-long test-lowest lint lab refresh figures bench wheel-check lock
 
 # Execute every notebook (or NAMES="01 03") into $(OUT); FULL=1 uses the papers' replicate counts.
 reproduce: $(READY)
@@ -14,8 +14,13 @@ reproduce: $(READY)
 # two cores, so they start no threads, and the notebooks no processes, of their own.
 test: export OMP_NUM_THREADS = 1
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not long"
 	JOBLIB_MULTIPROCESSING=0 $(BIN)/pytest -q -n 2 --dist loadscope --nbval --nbval-current-env notebooks
+
+# Simulations in the papers' own settings, and the tests that start a Dask cluster.
+test-long: export OMP_NUM_THREADS = 1
+test-long: $(READY)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long
 
 # A quick part of the tests, at the lower bounds. numba's cache is apart from that of .venv.
 test-lowest: export OMP_NUM_THREADS = 1

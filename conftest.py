@@ -1,5 +1,7 @@
 """Set-up shared by the tests, the docstring examples and nbval."""
 
+import gc
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -13,6 +15,11 @@ matplotlib.use("Agg")
 def close_figures():
     yield
     plt.close("all")
+
+
+def pytest_collection_finish():
+    # Or else the collector scans the libraries and the tests themselves all through a simulation.
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import selinf
 from selinf.simulation import glm_sample, replicate
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +78,7 @@ def test_a_notebook_gives_the_same_tables_on_a_cluster(address, tmp_path):
             tmp_path / "run.ipynb",
             parameters,
             progress_bar=False,
+            request_save_on_cell_execute=False,
         )
     for table in ("coverage.csv", "subsamples.csv"):
         assert (tmp_path / "spread" / table).read_text(encoding="utf-8") == (

@@ -2,5 +2,7 @@
 
 from selinf.compendium._full_run import full_run
 from selinf.compendium._report import Report, start
+from selinf.compendium._studies import Studies
+from selinf.compendium._summaries import plus_minus, side_by_side
 
-__all__ = ["Report", "full_run", "start"]
+__all__ = ["Report", "Studies", "full_run", "plus_minus", "side_by_side", "start"]

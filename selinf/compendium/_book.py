@@ -31,6 +31,7 @@ _SETTINGS = {
     "default_role": "literal",
     "autodoc_typehints": "none",
     "napoleon_use_ivar": True,
+    "strip_signature_backslash": True,  # or else `lambda_` loses its underscore
     "myst_enable_extensions": ["dollarmath"],
     "myst_heading_anchors": 2,
     "nb_execution_mode": "off",
@@ -41,6 +42,7 @@ _STYLE = """
 .cell_output table {font-size: 0.85rem; border-collapse: collapse}
 .cell_output td, .cell_output th {padding: 0.15em 0.7em; text-align: right; white-space: nowrap}
 .cell_output thead {border-bottom: 1px solid}
+.cell_output th[colspan] {text-align: center; border-bottom: 1px solid #8884}
 .cell_output img {max-width: 100%; height: auto}
 .cell_output .text_html {background: none !important; color: inherit !important}
 .selinf-caption {margin: 0.2em 0 1em; line-height: 1.3}
@@ -53,6 +55,15 @@ h1 {font-size: 1.9em}
 h2 {font-size: 1.5em}
 h3 {font-size: 1.2em}
 .math-wrapper {overflow-y: hidden}
+table.docutils {font-size: 0.9rem}
+table.docutils td {vertical-align: top}
+.sig:not(.sig-inline) {word-break: normal; overflow-wrap: anywhere}
+@media (max-width: 46em) {
+  table.docutils {font-size: 0.8rem}
+  table.docutils td {min-width: 5.5em}
+  .highlight pre {font-size: 0.72rem}
+  dd {margin-left: 0.8em !important}
+}
 """
 _METHODS = [
     "infer",

@@ -52,13 +52,17 @@ class Entry:
         stem = self.source.stem
         if stem in _WITHOUT_SIMULATION or self.name.startswith("theory/"):
             return self
-        scale = {"replicates": _FULL_SCALE.get(stem, 1000), "n_jobs": -1}
+        scale = {"replicates": full_scale_replicates(self.name), "n_jobs": -1}
         return replace(self, parameters=self.parameters | scale | _FULL_GRIDS.get(stem, {}))
 
     def title(self) -> str:
         opening = json.loads(self.source.read_text(encoding="utf-8"))["cells"][0]["source"]
         heading = "".join(opening).splitlines()[0].lstrip("# ")
         return f"{heading} (on the paper's data)" if self.files else heading
+
+
+def full_scale_replicates(name: str) -> int:
+    return _FULL_SCALE.get(name.rpartition("/")[2], 1000)
 
 
 def catalogue() -> list[Entry]:

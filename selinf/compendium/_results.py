@@ -19,9 +19,9 @@ def results_page(entry: Entry, folder: Path) -> Iterator[tuple[str, bytes]]:
     study = posixpath.relpath(f"notebooks/{entry.name}.ipynb", posixpath.dirname(page))
     replicates = entry.at_full_scale().parameters["replicates"]
     lines = [
-        f"# At full scale: {entry.title()}",
-        f"These are the saved results of [the notebook]({study}) with {replicates:,} replicates. "
-        "It explains each study, and the columns of its tables.",
+        f"# {entry.title()}",
+        f"**Full-scale results.** These were saved from a run of [the notebook]({study}) with "
+        f"{replicates:,} replicates. It explains each study, and the columns of its tables.",
     ]
     for number, path in enumerate(sorted(folder.glob("*.png")), 1):
         caption = html.escape(description(path))

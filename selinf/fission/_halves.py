@@ -133,7 +133,9 @@ class Halves:
         slopes = self._g.slopes(design, covariance)
         reused = slopes if self._g is self._whole else self._whole.slopes(design, covariance)
         assumed = self._assumed
-        if self._method != "fission" and covariance != "model":
+        if covariance != "model" and self._method == "fission":
+            assumed = replace(assumed, only_in_split=True)
+        elif covariance != "model":
             assumed = replace(assumed, model_variance=False)
         selected = counted(len(design.names), "term")
         return FissionResult(

@@ -56,7 +56,7 @@ def colour(method: str) -> str:
     ----------
     method : str
         A label with one of the words naive, polyhedral, splitting, selective, parametric or
-        fission. Any other label is grey.
+        fission, or the label "infer". Any other is grey.
 
     Examples
     --------
@@ -64,6 +64,8 @@ def colour(method: str) -> str:
     >>> selinf.plots.colour("data splitting")
     '#CC79A7'
     """
+    if method == "infer":
+        return SKY
     return next((shade for word, shade in _RESERVED.items() if word in method.lower()), GREY)
 
 

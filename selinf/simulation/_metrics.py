@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from selinf._core.result.tables import table_of
+
 
 def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
     """Mark each interval of a result's table against its target.
@@ -49,7 +51,10 @@ def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:
         "width": high - low,
         "rejected": (low > 0) | (high < 0),
     }
-    return pd.DataFrame(labels | columns | marks, table.index)
+    scored = labels | columns | marks
+    if all(isinstance(name, str) for name in columns):
+        return table_of(scored, table.index)
+    return pd.DataFrame(scored, table.index)
 
 
 def performance(scores: pd.DataFrame, by: str | Sequence[str] | None = None) -> pd.DataFrame:

@@ -121,10 +121,19 @@ def replicate(
             frames[number] = outcome
     if not frames:
         raise ValueError(f"Every replicate failed. The first raised {failures[0]}")
-    filled = {number: frame for number, frame in frames.items() if len(frame)}
-    table = pd.concat(filled or frames, ignore_index=True)
+    filled = [frame for frame in frames.values() if len(frame)]
+    table = _stacked(filled or list(frames.values()))
     table.insert(0, "replicate", np.repeat(list(frames), [len(part) for part in frames.values()]))
     return Study(table, pd.Series(failures, dtype=str, name="error"), replicates, seed)
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """One table, in which a named index has become columns."""
+    namings = {tuple(frame.index.names) for frame in frames}
+    if len(namings) == 1 and namings != {(None,)}:
+        return pd.concat(frames).reset_index()  # much quicker than one frame at a time
+    flat = [frame if frame.index.names == [None] else frame.reset_index() for frame in frames]
+    return pd.concat(flat, ignore_index=True)
 
 
 def _child(seed: int, number: int) -> np.random.Generator:
@@ -155,4 +164,4 @@ def _attempt(trial: Trial, seed: int, number: int) -> pd.DataFrame | str:
         raise ValueError(
             f"A trial must return a dict or a DataFrame, not {type(outcome).__name__}."
         )
-    return detached(outcome) if outcome.index.names == [None] else outcome.reset_index()
+    return detached(outcome)

@@ -61,6 +61,7 @@ def run(name, folder, **parameters):
         parameters,
         cwd=folder,
         progress_bar=False,
+        request_save_on_cell_execute=False,
     )
     return [
         out

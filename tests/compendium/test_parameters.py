@@ -1,5 +1,6 @@
 import ast
 import json
+import re
 import subprocess
 import sys
 
@@ -168,9 +169,10 @@ def test_a_committed_notebook_is_small_and_clean(path):
 )
 def test_a_bad_parameter_stops_the_run(tmp_path, name, value, message):
     notebook = ROOT / "notebooks" / "02_medicaid_poisson.ipynb"
-    command = [sys.executable, "-m", "papermill", notebook, "run.ipynb", "-p", name, value]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode and message in run.stderr
+    with pytest.raises(papermill.PapermillExecutionError, match=re.escape(message)):
+        papermill.execute_notebook(
+            notebook, tmp_path / "run.ipynb", {name: value}, cwd=tmp_path, progress_bar=False
+        )
 
 
 def test_a_saved_table_holds_no_formula(tmp_path):

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,35 +63,40 @@ def test_the_best_arm_covers(truth):
     assert (winner.estimate - winner.target).mean() > 0.3
 
 
+def clustered(rng, is_named=True, **options):
+    person, X = np.arange(1200) // 12, rng.choice([-1, 1], (1200, 3))
+    y = X[:, 0] * rng.normal(1, 1, 100)[person] + rng.normal(size=1200)
+    cluster = person if is_named else None
+    return score(selinf.factorial_inference(X, y, cluster=cluster, rng=rng, **options).table, 1.0)
+
+
 @pytest.mark.parametrize("method", ["consistent", "fission", "splitting"])
 def test_clusters_are_allowed_for(method):
-    def trial(rng):
-        person, X = np.arange(1200) // 12, rng.choice([-1, 1], (1200, 3))
-        y = X[:, 0] * rng.normal(1, 1, 100)[person] + rng.normal(size=1200)
-        plain = selinf.factorial_inference(X, y).table.loc[["x1"]]
-        table = selinf.factorial_inference(X, y, cluster=person, method=method, rng=rng).table
-        return score(table.loc[["x1"]], 1.0, plain=score(plain, 1.0).covered)
+    result = replicate(partial(clustered, method=method), 500, rng=1)
+    assert (result.table["term"] == "x1").sum() == 500
+    assert_covers(result, rows="term == 'x1'")
 
-    result = replicate(trial, 500, rng=1)
-    assert_covers(result)
-    assert result.table["plain"].mean() < 0.75
+
+def test_ignored_clusters_do_harm():
+    table = replicate(partial(clustered, is_named=False), 500, rng=1).table
+    assert table.query("term == 'x1'")["covered"].mean() < 0.75
 
 
 @pytest.mark.parametrize("method", ["conditional", "carving", "fission"])
 def test_each_level_of_strong_weak_and_null_effects_covers_given_selection(method):
     truth = {"a[0]": -0.6, "a[1]": 0, "a[2]": 0.6, "b[0]": -0.12, "b[3]": 0.12, "a[0]:b[0]": 0}
+    names = pd.Index(["a", "b", "c"])
 
     def trial(rng):
         who = np.arange(800) // 4
-        X = pd.DataFrame(rng.integers([3, 4, 3], size=(800, 3)), columns=list("abc"))
+        levels = rng.integers([3, 4, 3], size=(800, 3))
+        a, b, _ = levels.T
         tastes = rng.normal(0, 0.5, (200, 1)) + rng.normal(0, 0.4, (200, 4))
-        y = 0.6 * X.a + 0.08 * X.b + tastes[who, X.b] + rng.normal(0, 0.6 + 0.2 * X.a)
+        y = 0.6 * a + 0.08 * b + tastes[who, b] + rng.normal(0, 0.6 + 0.2 * a)
         options = {"cluster": who, "alpha": 0.6, "max_order": 2, "method": method, "rng": rng}
-        table = selinf.factorial_inference(X, y, **options).table.filter([*truth, "c[1]"], axis=0)
-        targets = pd.Series(truth).reindex(table.index, fill_value=0.0)
-        return score(table.rename_axis("term"), targets)
+        return selinf.factorial_inference(pd.DataFrame(levels, columns=names), y, **options).table
 
     result = replicate(trial, 1000, rng=1)
-    assert result.failures.empty and result.table["term"].nunique() == 7
-    for _, covered in result.table.groupby("term")["covered"]:
-        assert_at_most(~covered.astype(bool), 0.05)
+    assert result.failures.empty
+    for term, target in (truth | {"c[1]": 0}).items():
+        assert_at_most(~score(result.table[result.table["term"] == term], target)["covered"], 0.05)

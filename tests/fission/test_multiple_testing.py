@@ -60,6 +60,7 @@ def test_stars_region_is_convex():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 @pytest.mark.parametrize("procedure", ["bh", "adapt", "star"])
 def test_error_rates(family, procedure):

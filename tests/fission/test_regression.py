@@ -182,6 +182,18 @@ def test_overdispersed_counts_get_a_doubt():
     assert result.doubts[0].code == "overdispersion" and "robust" in result.doubts[0].remedy
 
 
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_a_doubt_calls_only_model_based_errors_too_small(family):
+    survey = selinf.datasets.medicaid()
+    halves = explore("visits ~ .", survey, family=family, rng=1)
+    model, sandwich = (
+        halves.infer(["health1", "children"], covariance=covariance).doubts[0].message
+        for covariance in ("model", "cr2")
+    )
+    assert "too small" in model and "leaks" not in model
+    assert "too small" not in sandwich and "leaks" in sandwich
+
+
 def test_rare_events_are_still_found():
     for seed in range(6):
         X, y, *_ = glm_sample("logistic", n=1500, p=3, slopes=(2.6,), intercept=-5.8, rng=seed)

@@ -18,7 +18,8 @@ def best_one(X, f):
 
 
 def projection(X, mean, columns):
-    return dict(zip(columns, np.linalg.lstsq(X[columns].assign(one=1), mean)[0], strict=False))
+    design = np.column_stack([np.ones(len(X)), X.to_numpy()[:, X.columns.get_indexer(columns)]])
+    return dict(zip(columns, np.linalg.lstsq(design, mean)[0][1:], strict=True))
 
 
 RULES = {
@@ -37,7 +38,7 @@ def test_pivots_are_uniform_for_a_known_sigma(rule):
     call, options = RULES[rule]
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(40, 3)) + 0.6 * rng.normal(size=(40, 1)), columns=list("abc"))
-    mean = 0.1 * X.a
+    mean = 0.1 * X.a.to_numpy()
 
     def trial(rng):
         result = call(X, rng.normal(mean), sigma=1, rng=rng, **options)

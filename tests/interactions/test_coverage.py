@@ -11,6 +11,7 @@ pytestmark = pytest.mark.slow
 
 
 # Mean lengths from an independent implementation's 1,000 replicates, rounded to 0.1.
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("null", "sigma", "method", "length"),
     [

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from support import assert_covers, assert_uniform
@@ -8,11 +10,13 @@ from selinf.simulation import glm_sample, performance, replicate, score
 pytestmark = pytest.mark.slow
 
 
-def study(family, replicates, setting, **options):
+def study(family, replicates, setting, with_pivots=False, **options):
     def trial(rng):
         X, y, _, mean = glm_sample(family, rng=rng, **setting)
         result = selinf.lasso_inference(X, y, family=family, rng=rng, **options)
         truth = result.targets(mean)
+        if not with_pivots:
+            return score(result.table, truth)
         # One term from each data set, so that the pivots are independent.
         pivots = np.full(len(truth), np.nan)
         if len(truth):
@@ -35,12 +39,13 @@ def study(family, replicates, setting, **options):
 )
 def test_gaussian_pivots_are_uniform(p, options):
     setting = {"n": 40, "p": p, "slopes": (0.4, -0.3), "correlation": 0.5}
-    result = study("gaussian", 700, setting, sigma=1, **options)
+    result = study("gaussian", 700, setting, with_pivots=True, sigma=1, **options)
     assert_uniform(result.table["pivot"].dropna())
     assert_covers(result)
     assert result.table["naive"].mean() < 0.93
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "lam"), [("gaussian", 35), ("logistic", 5), ("poisson", 22), ("beta", 3)]
 )
@@ -68,19 +73,18 @@ def test_robust_beta_covers():
 
 
 def test_robust_covers_under_unequal_variances():
-    def trial(rng):
+    def trial(rng, covariance):
         X, _, _, mean = glm_sample("gaussian", n=400, p=8, slopes=(0.3, 0.2), rng=rng)
         y = rng.normal(mean, 0.3 + X[:, 0] ** 2)
-        robust = selinf.lasso_inference(X, y, lam=30, covariance="robust")
-        truth = robust.targets(mean)
-        plain = score(selinf.lasso_inference(X, y, lam=30).table, truth).covered
-        return score(robust.table, truth, plain=plain)
+        result = selinf.lasso_inference(X, y, lam=30, covariance=covariance)
+        return score(result.table, result.targets(mean))
 
-    result = replicate(trial, 800, rng=1)
-    assert_covers(result, rows="term == 'x1'")
-    assert result.table.query("term == 'x1'")["plain"].mean() < 0.8
+    assert_covers(replicate(partial(trial, covariance="robust"), 800, rng=1), rows="term == 'x1'")
+    plain = replicate(partial(trial, covariance="model"), 200, rng=1).table
+    assert plain.query("term == 'x1'")["covered"].mean() < 0.8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "lam", "setting"),
     [

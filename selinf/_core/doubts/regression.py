@@ -25,6 +25,7 @@ class Assumed:
     independence: bool
     given: str = ""  # the argument that gave that scale, if one did
     scale: float | None = 1.0  # its variance, or None if it was estimated
+    only_in_split: bool = False  # that variance; the errors themselves are sandwiches
 
     @classmethod
     def by(cls, noise: Noise, given: str = "", is_full: bool = True) -> "Assumed":
@@ -62,12 +63,14 @@ def _of_variance(evidence: Evidence, assumed: Assumed) -> list[Doubt]:
     family, remedy = evidence.family, assumed.robust_remedy
     doubts = []
     if family.is_linear:
-        doubts = spread.unequal_variance(evidence, remedy)
+        doubts = spread.unequal_variance(evidence, remedy, assumed.only_in_split)
     elif np.ndim(family.prior):  # rows of many trials
         return spread.excess_variation(evidence, remedy)
     elif family.is_count and assumed.scale != 1:
         # Against Poisson's own tails, many of these rows would be outliers.
         return spread.uneven_dispersion(evidence, remedy)
-    elif family.is_count and (doubts := spread.poisson_overdispersion(evidence, remedy)):
-        return doubts
+    elif family.is_count:
+        doubts = spread.poisson_overdispersion(evidence, remedy, assumed.only_in_split)
+        if doubts:
+            return doubts
     return doubts + influence(evidence, f"If the data are right, {remedy[0].lower()}{remedy[1:]}")

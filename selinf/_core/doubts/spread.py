@@ -9,9 +9,13 @@ from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
 from selinf._core.doubts.evidence import Evidence, upper_tail
 
 _LEAST_CORRELATION = 0.08  # of the residuals' size with a column, for it to matter
+_LEAK = (
+    " The sandwich errors allow for that, but the split does not, so the selection leaks into "
+    "the estimates."
+)
 
 
-def unequal_variance(evidence: Evidence, remedy: str) -> list[Doubt]:
+def unequal_variance(evidence: Evidence, remedy: str, only_in_split: bool) -> list[Doubt]:
     """For a Gaussian response whose rows were all given one variance."""
     squares = evidence.studentised**2
     shares = evidence.shares
@@ -29,7 +33,8 @@ def unequal_variance(evidence: Evidence, remedy: str) -> list[Doubt]:
     message = "The noise is not of one size"
     message += f": it changes with {' and '.join(drivers)}." if drivers else "."
     terms = evidence.worst(flagged | (ratio > HARMFUL), ratio)
-    return [Doubt("unequal-variance", terms, message + _understated(terms, ratio), remedy)]
+    message += _LEAK if only_in_split else _understated(terms, ratio)
+    return [Doubt("unequal-variance", terms, message, remedy)]
 
 
 def _variance_drivers(evidence: Evidence) -> list[str]:
@@ -66,7 +71,7 @@ def _understated(terms: tuple[str, ...], ratio: Floats) -> str:
     )
 
 
-def poisson_overdispersion(evidence: Evidence, remedy: str) -> list[Doubt]:
+def poisson_overdispersion(evidence: Evidence, remedy: str, only_in_split: bool) -> list[Doubt]:
     """Dean and Lawless's score test, over all rows and as each term weighs them."""
     mean = evidence.fit.weight
     excess = ((evidence.y - mean) ** 2 - evidence.y + evidence.leverage * mean) / mean
@@ -81,7 +86,8 @@ def poisson_overdispersion(evidence: Evidence, remedy: str) -> list[Doubt]:
         return []
     terms = evidence.worst(ratio[:-2] > HARMFUL, ratio[:-2])
     message = f"The counts are overdispersed (Pearson dispersion {evidence.scale:.2f})."
-    return [Doubt("overdispersion", terms, message + _understated(terms, ratio[:-2]), remedy)]
+    message += _LEAK if only_in_split else _understated(terms, ratio[:-2])
+    return [Doubt("overdispersion", terms, message, remedy)]
 
 
 def uneven_dispersion(evidence: Evidence, remedy: str) -> list[Doubt]:

@@ -49,7 +49,7 @@ class Family:
     def response(self, frame: ModelFrame) -> tuple[Floats, list[str]]:
         """The response as numbers, with a note if it had to be coded."""
         column, notes = frame.response, []
-        values = column.array
+        values = column.array if is_categorical(column) else column.to_numpy()
         if (values == values[0]).all():
             raise ValueError(
                 f"The response `{column.name}` is constant, so there is nothing to explain."

@@ -1,5 +1,6 @@
 """Turning one column of a user's table into numbers or categories."""
 
+import re
 from decimal import Decimal
 from numbers import Real
 
@@ -13,6 +14,7 @@ from selinf._core.frame.dates import holds_dates
 
 # A text column with this many levels, most of them seen once, labels rows and cannot explain them.
 _MANY_LEVELS = 20
+_NUMERAL = re.compile(r"\d|inf", re.IGNORECASE)
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d\d?[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}\b|\d\d?:\d\d\b"
 )
@@ -75,6 +77,8 @@ def looks_numeric(cells: pd.Series, is_number: Mask) -> bool:
 def _refuse_numbers_as_text(text: pd.Series, name: str) -> None:
     way_out = "or declare it with `.astype('category')` if its values are labels."
     codes, distinct = pd.factorize(text)
+    if not any(_NUMERAL.search(level) for level in distinct.tolist()):
+        return  # plain words, which need none of the slower tests below
     levels = pd.Series(distinct)
     # A comma is tried as the decimal mark too, so that "1,5" does not become a level.
     as_numbers = pd.to_numeric(levels.str.replace(",", "."), errors="coerce")

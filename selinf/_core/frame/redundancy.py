@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -44,11 +45,16 @@ class Redundancy:
         return "; ".join(clauses)
 
 
+@lru_cache(maxsize=1)
+def _probe(rows: int) -> Floats:
+    return np.random.default_rng(0).standard_normal(rows)
+
+
 def duplicates(design: Design) -> dict[str, str]:
     """Each column that equals an earlier one, up to its units, with the earliest such."""
     matrix, n = design.matrix, len(design.matrix)
     # Copies have the same projection on any vector, so only near neighbours need comparing.
-    projection = np.abs(np.random.default_rng(0).standard_normal(n) @ matrix) / n
+    projection = np.abs(_probe(n) @ matrix) / n
     order = np.argsort(projection, kind="stable")
     order = order[design.sd[order] > 0]
     ends = np.searchsorted(projection[order], projection[order] + 1e-5 / np.sqrt(n), side="right")

@@ -82,7 +82,6 @@ def design_notes(analysis: GeneralAnalysis) -> Iterator[str]:
     for effect, reason in analysis.screening.untested.items():
         if layout.term(effect) in confounded:
             continue
-        reason = "is aliased with one that was" if reason.startswith("is aliased") else reason
         by_reason.setdefault(reason, []).append(layout.term(effect))
     for reason, terms in by_reason.items():
         yield f"Not tested: {listing(terms)}. {'It' if len(terms) == 1 else 'Each'} {reason}."

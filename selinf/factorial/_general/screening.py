@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from selinf._core import limits
 from selinf._core.arrays import Floats
-from selinf._core.checks import listing
 from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
 from selinf.factorial._general.aliases import Aliases
 from selinf.factorial._general.block import Block
@@ -76,8 +75,8 @@ def screen(aliases: Aliases, plan: Plan, fit: Callable[[Effect], Block], tune: T
     for step in range(1, plan.top + 1 if plan.forward else 2):
         blocks: dict[Effect, Block] = {}
         for effect in _candidates(layout, plan, step, set(found.selected)):
-            if twin := aliases.twin(effect, chain(found.trials, blocks)):
-                found.untested[effect] = f"is aliased with {listing([layout.term(twin)])}"
+            if aliases.twin(effect, chain(found.trials, blocks)):
+                found.untested[effect] = "is aliased with one that was"
                 continue
             try:
                 blocks[effect] = fit(effect)
