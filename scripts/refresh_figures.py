@@ -13,8 +13,8 @@ from selinf.compendium._catalogue import catalogue
 from selinf.compendium._gallery import write_gallery
 
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
-# Tables of case studies that hold only results, and back rows of docs/replication.md.
-PUBLISHED = ["paper.csv", "table_2.csv", "strong_heredity_z.csv"]
+# Tables of case studies that hold only results, which docs/replication.md or a lesson quotes.
+PUBLISHED = ["coverage.csv", "paper.csv", "table_2.csv", "strong_heredity_z.csv"]
 # Case studies whose tables are all summaries, and which docs/replication.md quotes.
 SUMMARIES_ONLY = ("simulations/", "07_flights_interactions")
 

@@ -1,5 +1,6 @@
 """On ordinary data a regression keeps its level, or raises a doubt whose remedy keeps it."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -169,6 +170,17 @@ def test_shuffled_clusters_are_found_by_a_column_outside_the_formula():
     (doubt,) = selinf.lasso_inference("y ~ . - site", table, lam=20).doubts
     assert (doubt.code, doubt.remedy) == ("dependence", "Pass cluster='site'.")
     assert not codes(selinf.lasso_inference("y ~ .", table, lam=20, cluster="site"))
+
+
+def test_weak_dependence_over_long_stretches_is_described_by_what_was_tested():
+    rng = np.random.default_rng(0)
+    X = features(rng, 2000)
+    noise = 0.3 * np.repeat(rng.normal(size=20), 100) + rng.normal(size=2000)
+    (doubt,) = selinf.infer(X, X.x1 + noise).doubts
+    window, ratio = map(float, re.search(r"total of (\d+) .* has (\S+)", doubt.message).groups())
+    totals = pd.Series(noise - noise.mean()).rolling(int(window)).sum()
+    # The residuals are not quite the noise, and the library also counts the windows at the ends.
+    assert ratio == pytest.approx((totals**2).mean() / (window * noise.var()), rel=0.05)
 
 
 def test_a_strong_effect_that_is_lost_is_named():

@@ -98,3 +98,16 @@ def test_the_generator_has_the_dispersion_and_correlation_asked_for():
     )
     assert np.mean((y - mean) ** 2 / mean) == pytest.approx(3, rel=0.05)
     assert np.corrcoef(X.T)[0] == pytest.approx([1, 0.5, 0.25], abs=0.02)
+
+
+@pytest.mark.parametrize("names", [["term"], [None], ["term", None], ["term", "row"]])
+def test_a_named_index_becomes_a_column_however_the_replicates_differ(names):
+    def trial(rng):
+        name = names[rng.bit_generator.seed_seq.spawn_key[0] % len(names)]
+        return pd.DataFrame({"value": [1.0, 2.0]}, pd.Index(["a", "b"], name=name))
+
+    table = replicate(trial, 4, rng=1).table
+    assert set(table) == {"replicate", "value", *filter(None, names)}
+    assert table.index.equals(pd.RangeIndex(8)) and table["value"].tolist() == [1, 2] * 4
+    for name in filter(None, names):
+        assert table[name].dropna().tolist() == ["a", "b"] * (4 // len(names))

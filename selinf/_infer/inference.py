@@ -68,7 +68,9 @@ def infer(
     target : {"full", "selected"}, optional
         "full" estimates slopes in the model with every term, and needs no random draw. "selected"
         estimates them in the selected model, by carving. The default is "full" for the lasso at a
-        fixed penalty with at least five rows for each column, and otherwise "selected".
+        fixed penalty, if `share` is not given and there are at least five rows for each coefficient
+        (the intercept included) and, without `sigma`, 10 residual degrees of freedom. Otherwise it
+        is "selected".
     share : float, optional
         For "selected", the share of the information that the rule sees; by default 0.75. No
         interval is longer than ``1 / sqrt(1 - share)`` times the ordinary one.
@@ -78,7 +80,8 @@ def infer(
     ridge : float, optional
         Makes the lasso an elastic net: a ridge penalty, as a share of a column's sum of squares.
     folds : int, array_like or str, optional
-        For ``lam="cv"``, the number of folds (by default 10), or a label for each row.
+        For ``lam="cv"``, the number of folds (by default 10), a label for each row, or the name of
+        a column of labels.
     criterion : {"aic", "bic"}, optional
         For stepwise selection; by default "aic".
     direction : {"forward", "backward"}, optional
@@ -87,16 +90,24 @@ def infer(
         The number of boosting steps (by default 100), or the most stepwise ones.
     covariance : {"robust", "model"}, optional
         "robust" takes each row's variance from its residual. It is the default, except for
-        independent rows of 0 and 1, and when `sigma` is given.
+        independent, unweighted rows of 0 and 1, and when `sigma` is given.
     sigma : float, optional
         The known standard deviation of Gaussian noise.
-    cluster, weights, trials, offset, exposure : array_like or str, optional
-        A value for each row, or the name of a column: its group of dependent rows; its sampling or
-        precision weight; its number of trials, if the response counts successes; a known part of
-        its linear predictor; and its time at risk, for counts.
-    missing, redundant : {"raise", "drop"}
-        Refuse incomplete rows, and columns that are constant or repeat others; or leave them out
-        with a note.
+    cluster : array_like or str, optional
+        The group of each row, or the name of that column. Errors then allow for any dependence
+        within a group.
+    weights : array_like or str, optional
+        Each row's sampling or precision weight, or the name of that column.
+    trials : array_like or str, optional
+        Each row's number of trials if the response counts successes, or the name of that column.
+    offset : array_like or str, optional
+        A known part of the linear predictor, or the name of a column that holds it.
+    exposure : array_like or str, optional
+        For counts, each row's time or size at risk, or the name of that column.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their rows and say so in the notes.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
     level : float
         The confidence level.
     rng : int or Generator, optional

@@ -46,6 +46,13 @@ class InferResult(ConditionalResult):
         The response's family, or the class of a fitted model.
     ratio : str or None
         What the exponential of a slope is, such as "odds ratio", if it has a meaning.
+    laws : dict
+        Each term's law given the selection, with the methods `p_value`, `conf_int` and `pivot` that
+        `selinf.TruncatedNormal` describes.
+    regions : dict of str to IntervalSet
+        For each term that was neither sampled nor carved, the values of its estimate that give the
+        same selection. ``plot_law(term, ax=None, target=0)`` draws the law on that region, were the
+        true value `target`.
 
     Examples
     --------
@@ -101,7 +108,10 @@ class InferResult(ConditionalResult):
         return _RATIOS.get(self._link)
 
     def ratios(self, level: float | None = None) -> pd.DataFrame:
-        """Odds, rate or hazard ratios for one more unit of each column, with their intervals."""
+        """Odds, rate or hazard ratios for one more unit of each column, with their intervals.
+
+        `level` is the confidence level, by default the call's.
+        """
         if self.ratio is None:
             raise ValueError("This model's slopes are not logs of ratios; see `table`.")
         table = self._table_or_own(level).drop(columns="std_error")
@@ -126,20 +136,27 @@ class InferResult(ConditionalResult):
         return self._predict(new, {"offset": offset, "exposure": exposure})
 
     def paper_table(self, *, ratios: bool | None = None, digits: int = 3) -> pd.DataFrame:
-        """Estimates, intervals and p-values as rounded text; as ratios if the model has them."""
+        """Estimates, intervals and p-values as rounded text.
+
+        `ratios` says whether to show ratios in place of slopes; by default it does if the model has
+        them. Estimates and limits have `digits` significant digits.
+        """
         ratios = self.ratio is not None if ratios is None else ratios
         table = self.ratios() if ratios else self._table
         heading = str(self.ratio).capitalize() if ratios else "Estimate"
         return export.paper_table(table, heading, self.level, check_count("digits", digits))
 
     def to_latex(self, *, ratios: bool | None = None, digits: int = 3) -> str:
-        """`paper_table` as a LaTeX tabular, which needs no package."""
+        """``paper_table(ratios=ratios, digits=digits)`` as a LaTeX tabular, needing no package."""
         return export.as_latex(self.paper_table(ratios=ratios, digits=digits))
 
     def to_markdown(self, *, ratios: bool | None = None, digits: int = 3) -> str:
-        """`paper_table` in Markdown."""
+        """``paper_table(ratios=ratios, digits=digits)`` in Markdown."""
         return export.as_markdown(self.paper_table(ratios=ratios, digits=digits))
 
     def to_csv(self, path: str | PathLike[str], *, ratios: bool = False) -> None:
-        """Save `table`, or the ratios, in full precision, so that a spreadsheet runs no name."""
+        """Save `table` to `path` in full precision, or the ratios if `ratios` is true.
+
+        A name that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
         save_table(self.ratios() if ratios else self._table, Path(path).expanduser())

@@ -64,8 +64,24 @@ def sampling_inference(
         every step that looked at the response, and fix its own seed if it has one.
     sigma : float, optional
         The noise's standard deviation. By default it is estimated from the full model.
-    covariance, cluster, draws, proposal, missing, redundant, level, rng
-        As in `selinf.boosting_inference`. If rows are dropped, `select` is given the rest.
+    covariance : {"model", "robust"}, optional
+        One variance for all rows, which is the default without `cluster`; or each row's own, from
+        its residual in the full model.
+    cluster : array_like or str, optional
+        The group of each row, or the name of that column. Errors then allow for any dependence
+        within a group.
+    draws : int
+        The number of draws for each selected column.
+    proposal : {"mixture", "normal", "uniform"}
+        Where they come from, as in `selinf.boosting_inference`.
+    missing : {"raise", "drop"}
+        Refuse missing values, or drop their rows, in which case `select` is given the rest.
+    redundant : {"raise", "drop"}
+        Refuse columns that are constant or repeat others, or leave them out with a note.
+    level : float
+        The confidence level.
+    rng : int or Generator, optional
+        Draws the samples. Without it a seed is drawn, and kept as ``result.seed``.
 
     Returns
     -------

@@ -111,7 +111,7 @@ def boosting_inference(
     joint : mapping or "column", optional
         Learners to test together, as ``{"name": ["age", "age_nl"]}``; or all those of a column.
     test : {"auto", "chi"}
-        A lone slope gets a two-sided normal test, unless "chi" makes it a group too.
+        A lone slope gets a two-sided normal or t test, unless "chi" makes it a group too.
     method : {"exact", "sampling", "path"}
         Condition on the set of selected learners, by listing its region or by importance
         sampling; or on the whole path, which leaves almost no power.
@@ -119,8 +119,8 @@ def boosting_inference(
         Boost a noisy copy of the response, with this share of its information. No interval is then
         longer than ``1 / sqrt(1 - share)`` times the naive one, and no walk or sampling is needed.
     max_pieces : int, optional
-        A term whose line has more pieces is sampled instead. By default 500,000, or
-        3e9 x (folds + 1) / (mstop x the learners' columns) if that is less.
+        A term whose line has more pieces is sampled instead. By default 500,000, or ``3e9 * (folds
+        + 1) / (mstop * columns)`` if that is less, counting all learners' columns.
     draws : int
         The number of draws for a sampled term.
     proposal : {"mixture", "normal", "uniform"}
@@ -132,7 +132,8 @@ def boosting_inference(
     level : float
         The confidence level.
     rng : int or Generator, optional
-        Draws the folds and samples. Without it a seed is drawn, and kept as ``result.seed``.
+        Draws the folds, the samples and the noise for `share`. Without it a seed is drawn, and kept
+        as ``result.seed``.
     n_jobs : int
         Threads that share the terms, or -1 for all. Results are the same.
 

@@ -58,6 +58,11 @@ class Linear:
 
     A formula's term of several columns, such as ``bs(age, df=4)``, gets all their slopes at once.
 
+    Parameters
+    ----------
+    column : str
+        The name of the column, or of the formula's term.
+
     Examples
     --------
     >>> from selinf.boosting import Linear
@@ -82,6 +87,11 @@ class Linear:
 class Factor:
     """A mean for each value of a column, unpenalised.
 
+    Parameters
+    ----------
+    column : str
+        The name of the column.
+
     Examples
     --------
     >>> from selinf.boosting import Factor
@@ -100,6 +110,13 @@ class RidgeFactor:
     """Each level's difference from the first, shrunk to `df` degrees of freedom.
 
     The levels of an ordered categorical column are shrunk towards their neighbours.
+
+    Parameters
+    ----------
+    column : str
+        The name of the column.
+    df : float
+        The degrees of freedom of one step; by default 1.
 
     Examples
     --------
@@ -137,10 +154,15 @@ class Spline:
     ----------
     column : str
         A numeric column.
-    knots, degree, differences : int
-        The number of interior knots, the degree, and the order of the penalised differences.
+    knots : int
+        The number of interior knots; by default 20.
+    degree : int
+        The degree of the B-splines; by default 3.
+    differences : int
+        The order of the penalised differences; by default 2.
     df : float
-        The degrees of freedom of one step, ``trace(2 S - S @ S)``; above `differences`.
+        The degrees of freedom of one step, ``trace(2 * S - S @ S)`` for its hat matrix S; by
+        default 4. It must exceed `differences`.
 
     Examples
     --------
@@ -186,6 +208,19 @@ class Deviation(Spline):
 
     With one degree of freedom it competes fairly with slopes.
 
+    Parameters
+    ----------
+    column : str
+        A numeric column.
+    knots : int
+        The number of interior knots; by default 20.
+    degree : int
+        The degree of the B-splines; by default 3.
+    differences : int
+        The order of the penalised differences; by default 2.
+    df : float
+        The degrees of freedom of one step; by default 1.
+
     Examples
     --------
     >>> from selinf.boosting import Deviation, Linear
@@ -210,7 +245,7 @@ class Group:
     columns : list of str
         The features. A factor brings the indicators of its levels.
     name : str, optional
-        The term's name; by default the features', joined by " + ".
+        The term's name; by default the features', joined by plus signs.
     df : float, optional
         Shrink each step to so many degrees of freedom, by a ridge on the standardised columns.
         With 1, a large group competes fairly with single slopes.

@@ -39,10 +39,13 @@ class BoostingResult(TermsResult):
         The held-out error or the AIC at each step, or each learner's frequency under stability.
     sigma : float
         The noise level that was used.
-    fitted, boosting_coef, coef_paths, designs
-        The boosting fit; see each.
-    laws, regions
-        Each term's law given the selection, and its region unless it was sampled.
+    laws : dict
+        Each term's law given the selection, with the methods `p_value`, `conf_int` and `pivot` that
+        `selinf.TruncatedNormal` describes.
+    regions : dict of str to IntervalSet
+        For each term that was neither sampled nor carved, the values of its estimate that give the
+        same selection. ``plot_law(term, ax=None, target=0)`` draws the law on that region, were the
+        true value `target`.
 
     Examples
     --------
@@ -137,19 +140,22 @@ class BoostingResult(TermsResult):
     def plot_curve(
         self, column: str, ax: "Axes | None" = None, *, at: int | ArrayLike = 15
     ) -> "Axes":
-        """Draw `curve`, with the boosting fit dashed and the observed values along the bottom."""
+        """Draw ``curve(column, at)``, on `ax` or on a new figure.
+
+        The boosting fit is dashed, and the observed values are marked along the bottom.
+        """
         table = self.curve(column, at)
         fit = table["boosting"].rename("boosting fit")
         return effect_curve(table, fit, "partial effect", ax, self._features[column])
 
     def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw `coef_paths` for the learners that were chosen."""
+        """Draw `coef_paths` for the learners that were chosen, on `ax` or on a new figure."""
         booster = self._engine.booster
         chosen = [booster.blocks[j].name for j in dict.fromkeys(booster.choice.path)]
         return coefficient_paths(self.coef_paths[chosen], ax)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the stopping criterion against the step, and mark the stop."""
+        """Draw the stopping criterion by step and mark the stop, on `ax` or on a new figure."""
         if self.tuning is None or self.tuning.index.name != "step":
             raise ValueError("No criterion chose `mstop`, so there is no tuning to draw.")
         return plots.tuning_curve(self.tuning, self.mstop, ax=ax)

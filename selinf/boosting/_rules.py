@@ -28,9 +28,9 @@ class Stability:
     q : int
         Each half-sample is boosted until it has chosen this many learners, or reaches `mstop`.
     threshold : float
-        A learner is selected if at least this share of the half-samples chose it.
+        A learner is selected if at least this share of the half-samples chose it; by default 0.75.
     pairs : int
-        The number of times that the rows are split in two.
+        The number of times that the rows are split in two; by default 25.
 
     Examples
     --------

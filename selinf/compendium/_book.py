@@ -28,6 +28,7 @@ _SETTINGS = {
     "html_show_search_summary": False,  # a browser will not fetch them from a local file
     "html_static_path": ["static"],
     "html_css_files": ["book.css"],
+    "html_js_files": ["book.js"],
     "default_role": "literal",
     "autodoc_typehints": "none",
     "napoleon_use_ivar": True,
@@ -36,35 +37,7 @@ _SETTINGS = {
     "myst_heading_anchors": 2,
     "nb_execution_mode": "off",
 }
-_STYLE = """
-@media (min-width: 82em) {.content {width: min(54em, 100vw - 38em)}}
-.cell_output {overflow-x: auto}
-.cell_output table {font-size: 0.85rem; border-collapse: collapse}
-.cell_output td, .cell_output th {padding: 0.15em 0.7em; text-align: right; white-space: nowrap}
-.cell_output thead {border-bottom: 1px solid}
-.cell_output th[colspan] {text-align: center; border-bottom: 1px solid #8884}
-.cell_output img {max-width: 100%; height: auto}
-.cell_output .text_html {background: none !important; color: inherit !important}
-.selinf-caption {margin: 0.2em 0 1em; line-height: 1.3}
-.selinf-slider label {display: block; margin: 0.4em 0}
-details {margin: 0.8em 0}
-summary {cursor: pointer}
-details.solution {border-left: 3px solid var(--color-brand-content); padding-left: 0.8em}
-details.solution > summary {color: var(--color-brand-content)}
-h1 {font-size: 1.9em}
-h2 {font-size: 1.5em}
-h3 {font-size: 1.2em}
-.math-wrapper {overflow-y: hidden}
-table.docutils {font-size: 0.9rem}
-table.docutils td {vertical-align: top}
-.sig:not(.sig-inline) {word-break: normal; overflow-wrap: anywhere}
-@media (max-width: 46em) {
-  table.docutils {font-size: 0.8rem}
-  table.docutils td {min-width: 5.5em}
-  .highlight pre {font-size: 0.72rem}
-  dd {margin-left: 0.8em !important}
-}
-"""
+_STATIC = Path(__file__).with_name("static")
 _METHODS = [
     "infer",
     "lasso",
@@ -158,7 +131,7 @@ def _gather(out: Path, source: Path) -> None:
     )
     texts |= {f"api/{module.__name__}.rst": reference_page(module) for module in modules}
     texts["conf.py"] = "\n".join(f"{key} = {value!r}" for key, value in _SETTINGS.items())
-    texts["static/book.css"] = _STYLE
+    files |= {f"static/{path.name}": path.read_bytes() for path in _STATIC.iterdir()}
     for name, content in (files | {name: text.encode() for name, text in texts.items()}).items():
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).write_bytes(content)
@@ -167,11 +140,14 @@ def _gather(out: Path, source: Path) -> None:
 def _executed(entry: Entry, out: Path) -> tuple[Path, str] | None:
     """The notebook to print, and a remark on it. A paper's may be the committed run."""
     own = out / "notebooks" / f"{entry.name}.ipynb"
+    remark = ""
+    if entry.files:
+        remark = "This is the case study of the same name, run on the paper's own data."
     if own.exists():
-        return own, ""
+        return own, remark
     has_case_study = (out / "notebooks" / entry.source.name).exists()
     if entry.files and has_case_study:
-        remark = "This run comes with selinf. The paper's own files were not analysed again here."
+        remark += " It is the run that comes with selinf, and was not repeated for this book."
         return shipped("notebooks") / f"{entry.name}.ipynb", remark
     return None
 

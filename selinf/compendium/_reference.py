@@ -28,12 +28,18 @@ def _documented(module: ModuleType) -> list[str]:
     ]
 
 
+def _is_built_by_users(kind: type) -> bool:
+    return "Parameters\n" in (kind.__doc__ or "")
+
+
 def reference_page(module: ModuleType) -> str:
     name = module.__name__
     lines = [name, "=" * len(name), "", f".. module:: {name}", ""]
     for member in _documented(module):
-        if isinstance(getattr(module, member), type):
-            lines += [f".. autoclass:: {member}()", "   :members:", ""]
+        value = getattr(module, member)
+        if isinstance(value, type):
+            signature = "" if _is_built_by_users(value) else "()"
+            lines += [f".. autoclass:: {member}{signature}", "   :members:", ""]
         else:
             lines += [f".. autofunction:: {member}", ""]
     return "\n".join(lines)

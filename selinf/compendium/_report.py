@@ -25,6 +25,8 @@ from selinf.compendium._slider import compact, slider_html
 from selinf.datasets import read_table
 from selinf.plots import use_style
 
+_LONGEST_FIGURE = 30  # characters in a cell that holds a number or an interval
+
 
 def start(namespace: dict[str, Any]) -> "Report":
     """Check a notebook's parameters, set the plot style, and begin its report.
@@ -82,6 +84,13 @@ class Report:
     A table without a name is only shown. The exercises' tables have none, since they are not
     about the reader's data.
 
+    Parameters
+    ----------
+    folder : Path or None
+        Where tables and figures are saved. With None, nothing is.
+    reading : mapping, optional
+        The arguments that `load` passes to `selinf.read_table`.
+
     Examples
     --------
     >>> from selinf.compendium import Report
@@ -102,7 +111,8 @@ class Report:
     ) -> pd.DataFrame:
         """The table that `data` stands for, which must have `columns`, with a line that names it.
 
-        "" is the loader's bundled table, "paper" the paper's own, and anything else a path.
+        An empty `data` is the bundled table of `loader`, a function from `selinf.datasets`. "paper"
+        is the paper's own file, if the loader has one. Anything else is a path.
         """
         has_own_file = loader is not None and "paper" in inspect.signature(loader).parameters
         if loader is None or data not in ("", "paper"):
@@ -124,53 +134,56 @@ class Report:
 
     @staticmethod
     def names(names: Iterable[Any], most: int = 12) -> str:
-        """Column names for a sentence, as code, so that Markdown leaves them alone."""
+        """The first `most` of `names` for a sentence, as code, which Markdown leaves alone."""
         return listing((re.sub(r"[`\s]+", " ", str(name)) for name in names), most) or "none"
 
     @staticmethod
     def say(markdown: str) -> None:
-        """Show a paragraph whose numbers were computed."""
+        """Show `markdown`, a text whose numbers were computed, as one paragraph."""
         _show({"text/markdown": " ".join(markdown.split())})
 
     @staticmethod
     def bullets(items: Iterable[str]) -> None:
-        """Show a list of such paragraphs."""
+        """Show `items`, each a text in Markdown, as a bulleted list."""
         _show({"text/markdown": "\n".join(f"- {' '.join(item.split())}" for item in items)})
 
     def table(self, table: pd.DataFrame, name: str | None = None) -> None:
-        """Show a table rounded, and save it in full as `name`.csv."""
+        """Show `table` rounded, and if it has a `name`, save it in full as a CSV file."""
         self._show_table(formatted(table))
         self._save_table(table, name)
 
     def save(self, table: pd.DataFrame, name: str) -> None:
-        """Save a table in full as `name`.csv, without showing it."""
+        """Save `table` in full as a CSV file called `name`, without showing it."""
         self._save_table(table, name)
 
     def save_text(self, text: str, file_name: str) -> None:
-        """Save text, such as a LaTeX table."""
+        """Save `text`, such as a LaTeX table, as `file_name` in the folder."""
         if self.folder:
             with replacing(self.folder / file_name) as scratch:
                 scratch.write_text(f"{text}\n", encoding="utf-8")
 
     def result(self, result: Result, name: str | None = None) -> None:
-        """Show a result with its notes, and save its table."""
+        """Show `result` with its notes, and if it has a `name`, save its table."""
         _show({"text/html": result._repr_html_(), "text/plain": repr(result)})
         self._save_table(result.table, name)
 
     def compare(self, tables: Mapping[str, pd.DataFrame], name: str | None = None) -> None:
-        """Show methods side by side, as `selinf.compare` does, and save their numbers."""
+        """Show `tables` side by side, as `selinf.compare` does, and save them under any `name`."""
         self._show_table(compare(tables))
         self._save_table(pd.concat(tables, names=["method"]), name)
 
     def figure(self, drawing: Any, name: str | None, alt: str, *, show: bool = True) -> None:
-        """Show a Figure or an Axes with its caption `alt`; if named, number it and save it."""
+        """Show `drawing`, a Figure or an Axes, with its caption `alt`.
+
+        With a `name` it is numbered and saved. If `show` is false it is only saved.
+        """
         image = _png(drawing, alt)
         if show:
             self._show_image(image, name, alt)
         self._save_image(image, name)
 
     def full_run_figure(self, name: str, alt: str) -> None:
-        """Show a figure that the full-scale run saved, named as for `full_run`."""
+        """Show a figure of the full-scale run with the caption `alt`; see `full_run` for `name`."""
         self._show_image(saved_file(name, ".png").read_bytes(), name, alt)
 
     def slider(
@@ -186,7 +199,7 @@ class Report:
         """Show ``draw(value)``, a Figure or an Axes, with a slider that runs through `values`.
 
         `label` formats the value that is shown beside the slider. The picture at position `start`
-        is shown first, and is the one that is saved.
+        is shown first, and is the one that is saved. `name` and `alt` are as in `figure`.
         """
         if not 0 <= start < len(values):
             raise ValueError(f"`start` must be a position among the {len(values)} values.")
@@ -223,7 +236,9 @@ class Report:
 
     @staticmethod
     def _show_table(text: pd.DataFrame) -> None:
-        html = html_block(text.to_html(border=0, max_rows=80))
+        has_prose = any(len(str(cell)) > _LONGEST_FIGURE for cell in text.to_numpy().flat)
+        classes = "selinf-prose" if has_prose else None  # its cells may wrap
+        html = html_block(text.to_html(border=0, max_rows=80, classes=classes))
         _show({"text/html": html, "text/plain": text.to_string(max_rows=80)})
 
     def _save_table(self, table: pd.DataFrame, name: str | None) -> None:

@@ -6,11 +6,13 @@ import posixpath
 from collections.abc import Iterator
 from pathlib import Path
 
+from selinf._core.files import shipped
 from selinf._core.result.tables import format_number
 from selinf.compendium._catalogue import Entry
 from selinf.compendium._gallery import description
 
 _MOST_OPEN_ROWS = 15
+_CAPTION_START = 60  # characters; later ones may hold numbers that depend on the replicates
 
 
 def results_page(entry: Entry, folder: Path) -> Iterator[tuple[str, bytes]]:
@@ -18,12 +20,14 @@ def results_page(entry: Entry, folder: Path) -> Iterator[tuple[str, bytes]]:
     page = f"results/{entry.name}.md"
     study = posixpath.relpath(f"notebooks/{entry.name}.ipynb", posixpath.dirname(page))
     replicates = entry.at_full_scale().parameters["replicates"]
+    tables = sorted(folder.glob("*.csv"))
+    explained = "each study, and the columns of its tables" if tables else "each figure"
     lines = [
         f"# {entry.title()}",
         f"**Full-scale results.** These were saved from a run of [the notebook]({study}) with "
-        f"{replicates:,} replicates. It explains each study, and the columns of its tables.",
+        f"{replicates:,} replicates. It explains {explained}.",
     ]
-    for number, path in enumerate(sorted(folder.glob("*.png")), 1):
+    for number, path in enumerate(_in_order(entry, folder), 1):
         caption = html.escape(description(path))
         lines += [
             f"![{path.stem}]({folder.name}/{path.name})",
@@ -31,29 +35,52 @@ def results_page(entry: Entry, folder: Path) -> Iterator[tuple[str, bytes]]:
             f"{caption}</small></p>",
         ]
         yield f"results/{entry.name}/{path.name}", path.read_bytes()
-    for number, path in enumerate(sorted(folder.glob("*.csv")), 1):
+    for number, path in enumerate(tables, 1):
         lines.append(_table(path, number))
     yield page, "\n\n".join(lines).encode()
 
 
+def _in_order(entry: Entry, folder: Path) -> list[Path]:
+    """The figures as the committed notebook shows them, judged by how their captions begin."""
+    notebook = (shipped("notebooks") / f"{entry.name}.ipynb").read_text(encoding="utf-8")
+
+    def place(path: Path) -> tuple[bool, int]:
+        position = notebook.find(description(path)[:_CAPTION_START])
+        return position < 0, position
+
+    return sorted(sorted(folder.glob("*.png")), key=place)
+
+
 def _table(path: Path, number: int) -> str:
     with path.open(encoding="utf-8-sig", newline="") as file:
-        header, *rows = csv.reader(file)
-    head = "".join(f"<th>{html.escape(name)}</th>" for name in header)
-    body = "".join(
-        f"<tr>{''.join(f'<td>{_short(cell)}</td>' for cell in row)}</tr>" for row in rows
-    )
+        lines = list(csv.reader(file))
+    # Columns with several levels of names take several lines, none of which holds a number.
+    depth = next((k for k, line in enumerate(lines) if k and any(map(_is_number, line))), 1)
+    rows = lines[depth:]
+    head = "".join(_row(line, "th") for line in lines[:depth])
+    body = "".join(_row(line, "td") for line in rows)
     return (
         f"<details{' open' if len(rows) <= _MOST_OPEN_ROWS else ''}>"
         f"<summary><strong>Table {number}.</strong> {html.escape(path.name)}</summary>"
-        f'<div class="cell_output mathjax_ignore"><table><thead><tr>{head}</tr></thead>'
+        f'<div class="cell_output mathjax_ignore"><table><thead>{head}</thead>'
         f"<tbody>{body}</tbody></table></div></details>"
     )
 
 
-def _short(cell: str) -> str:
+def _row(cells: list[str], tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag}>{_short(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _is_number(cell: str) -> bool:
     try:
-        value = float(cell)
+        float(cell)
     except ValueError:
-        return html.escape(cell)
+        return False
+    return True
+
+
+def _short(cell: str) -> str:
+    if not _is_number(cell):
+        return html.escape(cell.removeprefix("'"))  # which guards a spreadsheet from a formula
+    value = float(cell)
     return f"{value:.0f}" if value.is_integer() else format_number(value)

@@ -43,7 +43,7 @@ class Studies:
         self._parameters = parameters
 
     def run(self, trial: Trial) -> pd.DataFrame:
-        """Repeat a trial, print how many replicates failed, and stack the others' rows."""
+        """Repeat `trial`, print how many replicates failed, and stack the others' rows."""
         given = self._parameters
         study = replicate(
             trial,
@@ -56,7 +56,10 @@ class Studies:
         return study.table
 
     def saved(self, name: str, keys: int = 1, **options: Any) -> pd.DataFrame:
-        """A table of the saved run, indexed by its first `keys` columns."""
+        """The saved run's table called `name`, indexed by its first `keys` columns.
+
+        `options` are passed to `pandas.read_csv`.
+        """
         return full_run(
             f"{self._notebook}/{name}",
             index_col=list(range(keys)),
@@ -66,22 +69,23 @@ class Studies:
         )
 
     def show_live(self, table: pd.DataFrame, what: str) -> None:
-        """Show a table of this run, after a sentence that says that it "gives `what`"."""
+        """Show `table`, from this run, after a sentence that says that it gives `what`."""
         count = self._parameters["replicates"]
         caveat = "" if self._has_enough() else ", too few for any conclusion"
         self._report.say(f"**This run** ({count:,} replicates{caveat}) gives {what}.")
         self._report.table(table)
 
     def show_saved(self, table: pd.DataFrame, what: str) -> None:
-        """Show a table of the saved run, in the same way."""
+        """Show `table`, from the saved run, after a sentence that says that it gives `what`."""
         count = full_scale_replicates(self._notebook)
         self._report.say(f"**The saved run** ({count:,} replicates) gives {what}.")
         self._report.table(table)
 
     def picture(self, name: str, caption: str, draw: Callable[[], Any]) -> None:
-        """Show the saved run's figure, and then this run's ``draw()`` if it has enough replicates.
+        """Show the saved run's figure called `name`, with its `caption`.
 
-        This run's is saved in either case, if the report has a folder.
+        This run's ``draw()`` follows if it has enough replicates. It is saved in either case, if
+        the report has a folder.
         """
         report = self._report
         report.full_run_figure(f"{self._notebook}/{name}", f"From the saved run. {caption}")

@@ -14,14 +14,17 @@ def plus_minus(
     ----------
     rows : Series or DataFrame
         One row of a summary, or all of them.
-    value, error : str
-        The two columns.
+    value : str
+        The column of values.
+    error : str
+        The column of their Monte Carlo errors.
     digits : int
         The number of decimal places.
 
     Returns
     -------
-    str, or a Series with one for each row
+    str or Series
+        One text, or one for each row.
 
     Examples
     --------

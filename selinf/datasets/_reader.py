@@ -49,12 +49,14 @@ def read_table(
     path : str or path
         The file.
     sep : str, optional
-        The character between fields; " " stands for any run of spaces.
-    decimal, thousands : str, optional
-        The decimal mark, "." or ",", and the thousands separator ("" for none), of numbers that
-        are written as text.
+        The character between fields. A space stands for any run of spaces.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers that are written as text.
+    thousands : str, optional
+        Their thousands separator, or ``""`` for none.
     encoding : str, optional
-        Such as "cp1251". A file that is not Unicode is read as Windows-1252, with a warning.
+        Such as "cp1251". Western text that is not Unicode is read as Windows-1252, with a warning;
+        another script needs its encoding named.
     header : int, list of int or False, optional
         The line or lines of the column names, counting from 1, or False if there are none.
     sheet : str, optional
@@ -69,9 +71,10 @@ def read_table(
     date_format : str, optional
         How dates are written, such as "%d/%m/%Y", "ISO8601", or "excel" for a spreadsheet's
         count of days.
-    skip, keep : list of int, optional
-        Lines to leave out, and lines that are data though they look like a total or a note. They
-        count from 1, as in an editor or a spreadsheet.
+    skip : list of int, optional
+        Lines to leave out. They count from 1, as in an editor or a spreadsheet.
+    keep : list of int, optional
+        Lines that are data though they look like a total or a note, counted in the same way.
 
     Returns
     -------

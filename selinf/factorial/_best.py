@@ -45,6 +45,7 @@ class BestArm:
         covers the true best only if the selection is right. The row "winner's curse" is the
         highest raw mean, with the interval that ignores its having won.
     eta : float
+        How close to the highest an estimate had to be to count as tied.
     selective : DataFrame
         Estimates and limits that hold with weak effects. The row "first" is for the true mean of
         the first of the ties, "leaders" for the average true mean of the ties at ``eta=0``, and

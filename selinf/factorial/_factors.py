@@ -121,7 +121,7 @@ def collapse(
         The attribute. Missing values stay missing.
     high : collection
         The levels that become +1; all others become -1.
-    labels : (label, label)
+    labels : pair of labels
         The names of the two new levels, -1 first.
 
     Returns

@@ -70,7 +70,7 @@ def factorial_inference(
     y : array_like or DataFrame
         The response, or the table that the formula refers to.
     heredity : {"strong", "weak", "none"}
-        An effect is a candidate if all, any or none of its parents were selected.
+        An effect is a candidate if all of its parents were selected, if any was, or in any case.
     max_order : int, optional
         The highest order. By default the length of a list `alpha` or `lam`, or that of the
         formula's longest product; otherwise 3, or every order if `forward` is false and every arm
@@ -88,7 +88,7 @@ def factorial_inference(
     strategy : {"under", "over"}, optional
         Above `tested_order`, keep nothing, or keep all that heredity allows.
     tested_order : int
-        The paper's d*, for `strategy`.
+        With `strategy`, the highest order whose effects are tested: the paper's d*.
     covariance : {"direct", "robust", "hc2", "hc1", "model", "lenth"}
         "direct" lets every row have its own variance, so "robust" is another name for it. It takes
         residuals from the arms' means where the design allows; "hc2" always takes them from a

@@ -33,6 +33,9 @@ class FactorialResult(Result):
     An effect of two-level factors has one row, on the -1/+1 coding. Any other has a row for each
     level or combination, ``factor[level]``, which is its deviation from the average level.
 
+    `arm`, `contrast`, `best_arm` and `best_contrast` need the paper's setting: two-level factors,
+    rows in every arm, and no `keep`, `moderators` or `weights`.
+
     Attributes
     ----------
     selected : list of str
@@ -42,7 +45,7 @@ class FactorialResult(Result):
         which allows for the selection as the table does.
     steps : DataFrame
         For each order, the number of candidates, the threshold, and the number kept. The threshold
-        is the lasso's penalty, or the size that Bonferroni's step asks of `candidates`' ``z``.
+        is the lasso's penalty, or the size that Bonferroni's step asks of ``z`` in `candidates`.
     levels : dict
         For each factor, its levels; of two, the -1 level is first.
 
@@ -156,12 +159,18 @@ class FactorialResult(Result):
     def plot_amce(
         self, baseline: Mapping[str, Any] | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw ``amce(baseline, every_factor=True)``, with a hollow dot at each baseline."""
+        """Draw ``amce(baseline, every_factor=True)``, on `ax` or on a new figure.
+
+        A hollow dot marks each baseline.
+        """
         baselines = conjoint.baselines(self._analysis, {} if baseline is None else baseline)
         return conjoint.plot_amce(self._analysis, baselines, self.level, ax)
 
     def plot_marginal_means(self, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw ``marginal_means(by)``, with a colour for each level of `by`."""
+        """Draw ``marginal_means(by)``, on `ax` or on a new figure.
+
+        Each level of `by` has its own colour. The vertical line is the plain average of the dots.
+        """
         return conjoint.plot_marginal_means(self._analysis, by, self.level, ax)
 
     @property
@@ -196,13 +205,17 @@ class FactorialResult(Result):
     def arm(self, levels: Mapping[str, Any] | None = None, /, **more: Any) -> Floats:
         """Weights for the mean at these levels, with any factor not named averaged over.
 
-        Add, subtract and scale them to build a contrast.
+        Give the levels as a mapping `levels` from factor to level, as keywords in `more`, or both.
+        Add, subtract and scale the weights to build a contrast.
         """
         matching = self._analysis.working_model().factors.matching({**(levels or {}), **more})
         return matching / matching.sum()
 
     def contrast(self, weights: ArrayLike | Mapping[str, ArrayLike]) -> Contrasts:
-        """Estimate one weighted sum of arm means, or several by name; see `arm` for the weights."""
+        """Estimate weighted sums of arm means, as `Contrasts`.
+
+        `weights` is one array that was built with `arm`, or a mapping from names to such arrays.
+        """
         return self._analysis.working_model().contrasts(self._named(weights), self.level)
 
     def _named(self, weights: ArrayLike | Mapping[str, ArrayLike]) -> dict[str, Floats]:
@@ -277,10 +290,10 @@ class FactorialResult(Result):
         return best_of(self._analysis.working_model(), rivals, eta, self.level, self.seed or 0)
 
     def plot_effects(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the candidates' z-statistics by order, with the selected ones marked.
+        """Draw the candidates' z-statistics by order, on `ax` or on a new figure.
 
-        Each order's Bonferroni threshold is shaded. The lasso's penalty is a bound on the
-        estimates and not on z, so it is not drawn.
+        The selected ones are marked, and each order's Bonferroni threshold is shaded. The lasso's
+        penalty is a bound on the estimates and not on z, so it is not drawn.
         """
         candidates, plan = self.candidates, self._plan
         sizes = [] if plan.is_lasso else self.steps["threshold"].tolist()
@@ -290,6 +303,9 @@ class FactorialResult(Result):
         return plots.effects_by_order(candidates, thresholds=thresholds, ax=ax)
 
     def plot_tree(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the selected effects, each joined to its selected parents."""
+        """Draw the selected effects, on `ax` or on a new figure.
+
+        Each is joined to its selected parents.
+        """
         orders = self.candidates.query("selected")["order"]
         return plots.heredity_tree(orders, self._analysis.parents(), ax=ax)

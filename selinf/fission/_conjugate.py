@@ -23,8 +23,10 @@ class Conjugate(Rule):
     ----------
     sample : callable
         ``sample(x, rng)`` draws f given x.
-    statistic, log_h : callable
-        T and the log of h, as functions of f.
+    statistic : callable
+        T, as a function of f.
+    log_h : callable
+        The log of h, as a function of f.
     theta3 : float
         The likelihood's coefficient of A.
     log_normaliser : callable
@@ -60,10 +62,15 @@ class Conjugate(Rule):
     prior: Callable[[Any, Any], Any]
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
+        """The parts f and g of the data `x`, with f drawn by the Generator `rng`."""
         return self.sample(x.copy(), rng), x
 
     def law(self, part: int, f: Any, *, theta1: Any, theta2: Any) -> Any:
-        """For f, an object with `pdf` and `logpdf`, which are masses if f is discrete."""
+        """The law of f if `part` is 0, and otherwise that of g given the observed `f`.
+
+        `theta1` and `theta2` are the parameters of the data's law. The law of f is an object with
+        `pdf` and `logpdf`, which are masses if f is discrete. That of g is a frozen SciPy law.
+        """
         if part:
             return self.prior(theta1 + self.statistic(f), theta2 + self.theta3)
 
@@ -74,7 +81,11 @@ class Conjugate(Rule):
         return SimpleNamespace(logpdf=logpdf, pdf=lambda z: np.exp(logpdf(z)))
 
     def share(self, *, theta1: float, theta2: Any) -> float:
-        """For a scalar theta1, whose information is the variance of x; from 100,000 draws."""
+        """The share of the information about `theta1` that f holds, at `theta1` and `theta2`.
+
+        It is estimated from 100,000 draws. `theta1` must be a scalar, whose information is the
+        variance of x.
+        """
         rng, before = np.random.default_rng(0), self.prior(theta1, theta2)
         f = self.sample(before.rvs(100_000, random_state=rng), rng)
         return float(1 - np.mean(self.law(1, f, theta1=theta1, theta2=theta2).var()) / before.var())

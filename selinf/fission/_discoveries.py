@@ -97,7 +97,10 @@ class Discoveries(Result):
         return self._evidence.pooled_by(self._cluster).table(self.level)
 
     def plot_map(self, ax: "Axes | None" = None) -> "Axes":
-        """Mark the discoveries over the first two covariates, or along the only one."""
+        """Mark the discoveries over the first two covariates, on `ax` or on a new figure.
+
+        With one covariate they are marked along it, and with none in the order given.
+        """
         x = np.arange(len(self._rejected), dtype=float) if self._x is None else self._x
         return discovery_map(x, self._rejected, ax)
 

@@ -168,8 +168,14 @@ def star(
 
     Parameters
     ----------
-    p, x, fdr, bandwidth
-        As in `adapt`.
+    p : array_like
+        Independent p-values, whose null density is flat or rising.
+    x : array_like
+        One or more covariates for each, on a grid or scattered.
+    fdr : float
+        The false discovery rate to control.
+    bandwidth : float, optional
+        The reach of the local averages, as in `adapt`.
 
     Returns
     -------

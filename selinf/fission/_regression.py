@@ -56,7 +56,8 @@ def explore(
 ) -> Halves:
     """Split a regression's response, and hand over only the part that may be looked at.
 
-    The arguments are those of `selinf.fission_inference`.
+    The arguments are those of `selinf.fission_inference`, except that `covariance` is only "model"
+    or "robust" here. "cr2" and "hc0" do not change the split, so they go to `Halves.infer`.
 
     Returns
     -------

@@ -40,12 +40,17 @@ _RULES: dict[str, Callable[..., Rule]] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Split:
-    """The parts of one split. Its methods take the parameters of the data's law as keywords.
+    """The parts of one split.
+
+    Its methods take the parameters of the data's law as keywords, `theta`, such as ``mean=10``.
+    `split` lists them for each rule.
 
     Attributes
     ----------
-    f, g : ndarray
-        The part to select with, and the part to infer with.
+    f : ndarray
+        The part to select with.
+    g : ndarray
+        The part to infer with.
     parts : tuple of ndarray
         All the parts, from f to g.
     independent : bool
@@ -82,7 +87,7 @@ class Split:
         return self._rule.restore(self.parts)
 
     def law(self, part: int, **theta: Any) -> Any:
-        """The frozen SciPy law of f (part 0), or of a later part given the observed f."""
+        """The frozen SciPy law of f (`part` 0), or of a later part given the observed f."""
         return _call(self._rule.law, range(len(self.parts))[part], self.f, **theta)
 
     def law_f(self, **theta: Any) -> Any:
@@ -126,7 +131,17 @@ def split(
         The source of the split's randomness. Split once: drawing again until the selection
         looks good voids the guarantee.
     **settings
-        The rule's own. Where `share` is a list that sums to 1, there is a part for each entry.
+        The rule's own, as the table lists them.
+
+        - `sigma` and `cov` are the data's standard deviation and covariance, and `noise_sigma` and
+          `noise_cov` those of the added noise.
+        - `share` is the share of the information in f, by default 0.5. Where the table has
+          "share(s)" it may be a list that sums to 1, and there is then a part for each entry.
+        - `trials`, `shape` and `size` are known parameters of the data's law.
+        - `draws` is the number of draws given x that make up f. For exponential and gamma data
+          each is Poisson with mean ``tau * x``, and `tau` is 1 by default.
+        - `p` is the chance that a counted event goes to f, or that a categorical code is replaced,
+          by default 0.5. For "bernoulli" it is the chance of a flip, by default 0.2.
 
         ============================  ================================  ==================
         rule                          settings                          law's parameters
@@ -135,7 +150,7 @@ def split(
         gaussian_conjugate            sigma or cov; share               mean
         gaussian_noise                sigma or cov; noise_sigma or      mean
                                       noise_cov
-        exponential, gamma            tau; draws (the law of f is then  rate; shape
+        exponential, gamma            tau; draws (the law of f is then  rate, shape
                                       that of their sum)
         beta                          draws                             a, b
         dirichlet                     draws                             alpha

@@ -92,10 +92,10 @@ def interaction_inference(
     omega : array_like, optional
         The randomisation, with a value for each column of the basis, in place of a fresh draw.
     omega_cov : array_like, optional
-        Its covariance, in place of the one that `share` implies. It calls for Theorem 2.
+        Its covariance, in place of the one that `share` implies. It implies ``method="mle"``.
     pairs : {"weak", "strong", "all"} or list
-        The candidates: pairs with one, both or any number of members selected, or a list of
-        pairs of features. Each level of a label but the first makes its own product.
+        The candidates: pairs with at least one member selected, pairs with both, all pairs, or a
+        list of pairs of features. Each level of a label but the first makes its own product.
     adjust : {"parents", "selected", "all"}
         Adjust each product for the selected features and its own two; for the selected ones
         only, as the paper does, when the answer can depend on a feature's origin; or for all.
@@ -105,7 +105,8 @@ def interaction_inference(
         The exact closed form, or the paper's Theorem 2, which equals it without a ridge. The rest
         are for comparison: plain data fission, splitting the rows, and (invalidly) neither.
     barrier : float, optional
-        The scale of Theorem 2's barrier. The paper's is 1; the default does not depend on units.
+        The scale of the barrier, the smooth penalty that stands for the selection's constraints in
+        the paper's Theorem 2. The paper's is 1; the default does not depend on units.
     missing : {"raise", "drop"}
         Refuse missing values, or drop their rows and say so in the notes.
     redundant : {"raise", "drop"}

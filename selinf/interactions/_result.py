@@ -42,8 +42,9 @@ def pair_table(names: list[str], tests: Tests, level: float) -> pd.DataFrame:
 class InteractionResult(Result):
     """A `selinf.Result` with a row for each candidate product.
 
-    The table adds ``p_holm`` and ``p_bh``, adjusted over the candidates, and ``estimable``.
-    `selected` lists the additive model's features.
+    The table adds ``p_holm`` and ``p_bh``, adjusted over the candidates, and ``estimable``, which
+    is false for a product that cannot be tested. The attribute `selected` lists the additive
+    model's features.
 
     Attributes
     ----------
@@ -87,9 +88,10 @@ class InteractionResult(Result):
         return self._products.infer([response], [0.0])[0].estimate
 
     def joint_test(self, terms: Iterable[str]) -> dict[str, float]:
-        """Wald's test that several products, chosen before seeing `table`, are all 0.
+        """Wald's test that the products named in `terms`, chosen before seeing `table`, are all 0.
 
-        Its law is chi-squared if `sigma` was given, and otherwise F.
+        It returns the ``statistic``, its ``df`` and the ``p_value``. Its law is chi-squared if
+        `sigma` was given, and otherwise F.
         """
         names = [terms] if isinstance(terms, str) else list(terms)
         rows = self._naive.index.get_indexer(names)
@@ -130,6 +132,7 @@ class InteractionResult(Result):
 
         A linear feature has its slope, and a factor each level's difference from the first, in the
         data's units. A curve has the coefficients of its basis; see `curve` for their meaning.
+        `exact` is as in `main_effects`.
         """
         basis = self._additive.basis
         labels = basis_labels(self._frame.terms, basis)
@@ -152,7 +155,12 @@ class InteractionResult(Result):
         return wald_table(names, estimate, std_error, self.level, df)
 
     def curve(self, feature: str, *, exact: bool = False) -> pd.DataFrame:
-        """A feature's centred effect at each of its values, with pointwise and Scheffé's bands."""
+        """The centred effect of a selected `feature` at each of its values.
+
+        ``conf_low`` and ``conf_high`` hold point by point, and Scheffé's band, ``band_low`` and
+        ``band_high``, at all values at once. ``group_lasso`` is the shrunken fit. `exact` is as in
+        `main_effects`.
+        """
         j, effect = self._effect(feature, exact)
         term = self._frame.terms[feature]
         if term.is_block:
@@ -180,8 +188,9 @@ class InteractionResult(Result):
     ) -> pd.DataFrame:
         """Ordinary t-tests of the same products, under the same selection, on new rows.
 
-        They are robust if this result is, or if `cluster` gives the new rows' clusters. A column
-        that the call named as its `cluster` is looked for in the new rows too.
+        `X`, `y` and `missing` are as in `selinf.interaction_inference`, for the new rows. The tests
+        are robust if this result is, or if `cluster` gives the new rows' clusters. A column that
+        the call named as its `cluster` is looked for in the new rows too.
         """
         if None in self._kinds.values():
             raise ValueError("Blocks of your own cannot be rebuilt on new rows.")
@@ -199,7 +208,10 @@ class InteractionResult(Result):
         return pair_table(products.names, tests, self.level)
 
     def plot_curve(self, feature: str, ax: "Axes | None" = None) -> "Axes":
-        """Draw `curve`, with the group lasso's own fit dashed."""
+        """Draw ``curve(feature)``, on `ax` or on a new figure.
+
+        The group lasso's own fit is dashed. A feature with levels gets an interval for each.
+        """
         table = self.curve(feature)
         if self._frame.terms[feature].levels is not None:
             return plots.forest({feature: table}, ax=ax, level=self.level)
@@ -208,7 +220,10 @@ class InteractionResult(Result):
         )
 
     def plot_pairs(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a map of the candidates' z-statistics, with a dot where the interval excludes 0."""
+        """Draw a map of the candidates' z-statistics, on `ax` or on a new figure.
+
+        A dot marks each whose interval excludes 0.
+        """
         names = self._products.design.names
         z = np.full((len(names), len(names)), np.nan)
         # A t-statistic is drawn as the z-statistic that has its p-value.

@@ -107,8 +107,8 @@ def lasso_inference(
         within a group, and folds keep groups together.
     first_fit : {"auto", "full"}
         "full" linearises at the full model's maximum likelihood, as the paper does. For a logistic
-        or fractional response that misses its level, so "auto" takes the slopes from Firth's fit,
-        and the weights from a fit of the strong terms alone. Otherwise they are the same.
+        or fractional response that misses its level, so "auto" takes the weights from a fit of the
+        strong terms alone, and logistic slopes from Firth's fit. Otherwise they are the same.
     condition : {"model", "signs"}
         Condition on the selected terms, or on their signs too (the polyhedral method).
     share : float, optional
@@ -128,7 +128,8 @@ def lasso_inference(
     level : float
         The confidence level.
     rng : int or Generator, optional
-        Draws the split or the folds. Without it a seed is drawn, and kept as ``result.seed``.
+        Draws the split, the folds and the noise for `share`. Without it a seed is drawn, and kept
+        as ``result.seed``.
     n_jobs : int
         Threads that share the folds and terms, or -1 for all. Results are the same.
 

@@ -25,8 +25,13 @@ class LassoResult(ConditionalResult):
         The held-out mean squared error of the pseudo-response at each grid value.
     lasso_coef : Series
         The shrunken coefficients of all columns, in the units of the data.
-    laws : dict of str to TruncatedNormal
-        Each term's law given the selection; `regions` holds their regions.
+    laws : dict
+        Each term's law given the selection, with the methods `p_value`, `conf_int` and `pivot` that
+        `selinf.TruncatedNormal` describes.
+    regions : dict of str to IntervalSet
+        For each term that was neither sampled nor carved, the values of its estimate that give the
+        same selection. ``plot_law(term, ax=None, target=0)`` draws the law on that region, were the
+        true value `target`.
     sigma : float
         The scale of the pseudo-response's noise: the root of the dispersion.
     precision : float or None
@@ -58,8 +63,8 @@ class LassoResult(ConditionalResult):
     def refit(self) -> pd.DataFrame:
         """The table from refitting the GLM to the selected columns, which ignores selection.
 
-        `naive` keeps the full model's weights, so it differs from `table` only in the
-        conditioning. This is what a reader of ordinary regression output would see.
+        This is what a reader of ordinary regression output would see. By contrast `naive` keeps the
+        weights that the lasso used, so it differs from `table` only in the conditioning.
         """
         return self._model.refit(self.level)
 
@@ -75,7 +80,7 @@ class LassoResult(ConditionalResult):
         return self._model.projection(mean)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the held-out error against lam, and mark the winner."""
+        """Draw the held-out error against lam and mark the winner, on `ax` or on a new figure."""
         from selinf.plots import tuning_curve
 
         if self.tuning is None:

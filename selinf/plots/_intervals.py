@@ -38,7 +38,7 @@ def forest(
         the right, if there is room.
     per : str, optional
         What `scale` stands for, for the axis label: "effect per ...".
-    limits : (float, float), optional
+    limits : pair of floats, optional
         The range of the axis. By default a few very long intervals do not stretch it.
 
     Returns

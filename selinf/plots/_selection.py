@@ -31,7 +31,7 @@ def truncated_law(
         The true value to assume.
     name : str, optional
         The term, for the axis label.
-    limits : (float, float), optional
+    limits : pair of floats, optional
         The range of the axis.
 
     Returns

@@ -10,7 +10,7 @@ from selinf.simulation._generators import Sample, draw_response, unit_noise
 def leverage_sample(
     family: str = "gaussian", *, leverage: float = 4, signal: float = 1, rng: Seed = None
 ) -> Sample:
-    """16 rows and 20 features, of which the last row is far out (the paper's Sections 4 and 5).
+    """16 rows and 20 features, with the last row far out (the fission paper's Sections 4 and 5).
 
     Parameters
     ----------
@@ -22,6 +22,10 @@ def leverage_sample(
         The size of the four real slopes.
     rng : int or Generator, optional
         The source of randomness.
+
+    Returns
+    -------
+    Sample
 
     Examples
     --------
@@ -49,7 +53,7 @@ def many_effects_sample(
     n: int = 1000,
     rng: Seed = None,
 ) -> Sample:
-    """100 features, about 30 of them real (the paper's Appendices E.2 to E.4).
+    """100 features, about 30 of them real (the fission paper's Appendices E.2 to E.4).
 
     Parameters
     ----------
@@ -65,6 +69,10 @@ def many_effects_sample(
         The number of rows.
     rng : int or Generator, optional
         The source of randomness.
+
+    Returns
+    -------
+    Sample
 
     Examples
     --------
@@ -88,10 +96,23 @@ def many_effects_sample(
 
 
 def grid_sample(family: str = "gaussian", *, side: int = 50, rng: Seed = None) -> Sample:
-    """A square grid of hypotheses with a disc of signal in the middle (the paper's Section 3).
+    """A square grid of hypotheses with a central disc of signal (the fission paper's Section 3).
 
     The mean is 2 inside and 0 outside, with unit noise; for counts it is 10 and 5. The sample's
     `X` holds the positions, and its `coef` the excess over the null mean.
+
+    Parameters
+    ----------
+    family : {"gaussian", "poisson"}
+        The law of the observations.
+    side : int
+        The number of points along each side, which runs from -100 to 100. The disc has radius 30.
+    rng : int or Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    Sample
 
     Examples
     --------
@@ -112,9 +133,25 @@ def grid_sample(family: str = "gaussian", *, side: int = 50, rng: Seed = None) -
 def trend_sample(
     *, n: int = 200, knot_chance: float = 0.05, sigma: float = 0.1, rng: Seed = None
 ) -> Sample:
-    """A broken line whose slope is redrawn from (-0.5, 0.5) at random times (Section 6).
+    """A broken line whose slope is redrawn at random times (the fission paper's Section 6).
 
-    The sample's `X` holds the times, and its `coef` the slope at each.
+    Slopes are uniform on (-0.5, 0.5). The sample's `X` holds the times, and its `coef` the slope at
+    each.
+
+    Parameters
+    ----------
+    n : int
+        The number of points, at the times 1 to n.
+    knot_chance : float
+        The chance that the slope is redrawn at each time.
+    sigma : float
+        The standard deviation of the Gaussian noise.
+    rng : int or Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    Sample
 
     Examples
     --------

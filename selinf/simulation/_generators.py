@@ -29,9 +29,13 @@ class Sample(NamedTuple):
     """
 
     X: Floats
+    """The features, with a row for each observation."""
     y: Floats
+    """The response."""
     coef: Floats
+    """The true slopes, unless the function that drew the sample says otherwise."""
     mean: Floats
+    """The true mean of the response in each row."""
 
 
 def glm_sample(
@@ -53,17 +57,22 @@ def glm_sample(
     ----------
     family : {"gaussian", "logistic", "poisson", "beta"}
         The law of the response.
-    n, p : int
-        The numbers of rows and of standard normal columns.
+    n : int
+        The number of rows.
+    p : int
+        The number of columns, which are standard normal.
     slopes : sequence of float, optional
         The first slopes; the others are 0. By default, the paper's three.
     intercept : float
         On the scale of the linear predictor.
     correlation : float
         Columns j and k have correlation ``correlation ** abs(j - k)``.
-    sigma, precision, dispersion : float
-        The noise of a Gaussian, a beta and a count response. Above a dispersion of 1, counts
-        are negative binomial, with that ratio of variance to mean.
+    sigma : float
+        The standard deviation of Gaussian noise.
+    precision : float
+        The precision of a beta response.
+    dispersion : float
+        The ratio of variance to mean for counts. Above 1 they are negative binomial.
     rng : int or Generator, optional
         The source of randomness.
 
@@ -143,14 +152,18 @@ def additive_sample(
 
     Parameters
     ----------
-    n, p : int
-        The numbers of rows and of uniform features, which are correlated through a copula.
+    n : int
+        The number of rows.
+    p : int
+        The number of features, which are uniform, and correlated through a normal copula.
     sigma : float
         The noise level.
     cross : float
         The correlation between the first three features and the rest; within each it is 0.6.
-    strength, pairs : float, int
-        The coefficient and the number of the products, which are drawn at random.
+    strength : float
+        The coefficient of each product.
+    pairs : int
+        The number of products, which are drawn at random.
     rng : int or Generator, optional
         The source of randomness.
 

@@ -37,7 +37,10 @@ class Population:
     _outcomes: Floats
 
     def draw(self, rng: Seed = None) -> tuple[pd.DataFrame, Floats]:
-        """Assign the units to the arms in equal numbers, and observe them."""
+        """Assign the units to the arms in equal numbers, at random by `rng`, and observe them.
+
+        It returns each unit's levels, as a DataFrame, and its outcome.
+        """
         units, size = self._outcomes.shape
         arm = np.random.default_rng(rng).permutation(units) % size
         return self.arms.iloc[arm].reset_index(drop=True), self._outcomes[np.arange(units), arm]
@@ -52,8 +55,10 @@ def factorial_population(
     ----------
     effects : mapping
         Such as ``{"F1": 0.2, "F1:F2": -0.1}``.
-    factors, per_arm : int
-        The number of factors, and of units in each arm.
+    factors : int
+        The number of two-level factors.
+    per_arm : int
+        The number of units in each arm.
     rng : int or Generator, optional
         The source of randomness.
 

@@ -47,7 +47,7 @@ class Study:
     seed: int
 
     def generator(self, replicate: int) -> np.random.Generator:
-        """The generator that one replicate was given, to run it again by hand."""
+        """The generator that the replicate numbered `replicate` was given, to run it again."""
         return _child(self.seed, replicate)
 
     def __repr__(self) -> str:

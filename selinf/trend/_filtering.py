@@ -20,15 +20,15 @@ _WARM_SWEEPS = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrendFit:
-    """A solution whose optimality has been certified.
+    """A trend filter from `fit` or `path`, whose optimality has been certified.
 
     Attributes
     ----------
     fitted : ndarray
         The fit at each given point, in the given order.
     knots : ndarray of int
-        The rows j of the difference matrix that are not zero. Row j spans
-        ``grid[j : j + degree + 2]``.
+        The positions j at which the fit's differences, ``D @ b`` in `fit`, are not zero. Difference
+        j spans ``grid[j : j + degree + 2]``.
     signs : ndarray
         The sign of each knot.
     objective : float
@@ -36,7 +36,9 @@ class TrendFit:
     grid : ndarray
         The distinct x with positive weight, sorted. Dates are counted in days from the first.
     lam : float
+        The penalty.
     degree : int
+        The degree of the pieces.
 
     Examples
     --------
@@ -60,7 +62,7 @@ class TrendFit:
         return self._values if np.array_equal(self._x, self.grid) else self.predict(self._x)
 
     def predict(self, x: ArrayLike) -> Floats:
-        """The fit at any x; beyond the data it continues the end pieces."""
+        """The fit at any `x`; beyond the data it continues the end pieces."""
         points, origin = _positions(x, self._origin)
         if origin is not self._origin:
             raise ValueError("The trend was fitted to numbers, so `x` cannot hold dates.")
@@ -190,8 +192,10 @@ def fit(
 
     Parameters
     ----------
-    x, y : array_like
-        Positions, which may be uneven, unsorted or tied, and values. Dates are counted in days.
+    x : array_like
+        Positions, which may be uneven, unsorted or tied. Dates are counted in days.
+    y : array_like
+        The observation at each position.
     lam : float
         The penalty.
     degree : {0, 1, 2, 3}
@@ -225,10 +229,16 @@ def path(
 
     Parameters
     ----------
-    x, y, degree, weights
-        As in `fit`.
+    x : array_like
+        Positions, which may be uneven, unsorted or tied. Dates are counted in days.
+    y : array_like
+        The observation at each position.
     lams : array_like
         The penalties, in any order.
+    degree : {0, 1, 2, 3}
+        The degree of the pieces.
+    weights : array_like, optional
+        Inverse variances, as in `fit`.
 
     Returns
     -------

@@ -67,7 +67,7 @@ class TrendResult(Result):
         return table.iloc[: self._most_rows]
 
     def band(self, level: float | None = None) -> pd.DataFrame:
-        """The uniform band at any level, by default the call's."""
+        """The uniform band at any confidence `level`, by default the call's."""
         return self._table_or_own(level)[["band_low", "band_high"]]
 
     def _targets(self, mean: Floats) -> Floats:
@@ -76,13 +76,16 @@ class TrendResult(Result):
     def plot(
         self, ax: "Axes | None" = None, *, window: tuple[float, float] | None = None
     ) -> "Axes":
-        """Draw the data, the estimate and both bands, within `window` if it is given."""
+        """Draw the data, the estimate and both bands, on `ax` or on a new figure.
+
+        `window` is the least and the greatest x to show; by default all are.
+        """
         x = self._table.index
         shown = (x >= window[0]) & (x <= window[1]) if window else np.ones(len(x), dtype=bool)
         return trend_with_data(self._table[shown], self.observed[shown], ax)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the criterion against lam, and mark the choice."""
+        """Draw the criterion against lam and mark the choice, on `ax` or on a new figure."""
         if self.tuning is None:
             raise ValueError("`lam` was fixed, so there is no tuning to draw.")
         return plots.tuning_curve(self.tuning, self.lam, ax=ax, log=True)

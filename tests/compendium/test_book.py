@@ -4,6 +4,7 @@ import json
 import re
 
 import nbformat
+import pandas as pd
 import pytest
 from nbformat import v4
 from support import ROOT
@@ -12,8 +13,10 @@ from selinf import compendium
 from selinf.compendium import _book as book
 from selinf.compendium import _cli as cli
 from selinf.compendium import _report
+from selinf.compendium._catalogue import select
 from selinf.compendium._chapter import as_chapter
 from selinf.compendium._reference import linked, public_modules, public_names
+from selinf.compendium._results import results_page
 
 NOTEBOOKS = ROOT / "notebooks"
 LESSONS = sorted([*NOTEBOOKS.glob("0*.ipynb"), *NOTEBOOKS.glob("theory/*.ipynb")])
@@ -98,6 +101,18 @@ def test_the_book_has_the_committed_run_of_a_papers_file_and_the_full_results(tm
     assert "comes with selinf" in chapter["cells"][1]["source"]
     results = (tmp_path / f"source/results/paper_data/{name}.md").read_text(encoding="utf-8")
     assert "Figure 1." in results and "table_2.csv" in results
+
+
+def test_a_page_of_results_follows_the_notebook_and_shows_tables_as_they_were(tmp_path):
+    (entry,) = select(["00"])
+    *pictures, _ = results_page(entry, ROOT / "figures" / entry.name)
+    assert pictures[0][0].endswith("noise.png")  # the notebook's first, though not the alphabet's
+
+    columns = pd.MultiIndex.from_product([["<b>"], ["paper", "ours"]])
+    compendium.Report(tmp_path).save(pd.DataFrame([[1, 0.12345]], ["+ cap"], columns), "table")
+    ((_, page),) = results_page(entry, tmp_path)
+    assert b"<th>&lt;b&gt;</th></tr><tr><th></th><th>paper</th>" in page
+    assert b"<tbody><tr><td>+ cap</td><td>1</td><td>0.123</td>" in page
 
 
 def test_a_slider_holds_every_frame_and_keeps_text_as_text(tmp_path, monkeypatch):

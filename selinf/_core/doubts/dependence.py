@@ -39,11 +39,12 @@ def _in_order(evidence: Evidence, residual: Floats) -> list[Doubt]:
     if not flagged.any():
         return []
     scores = evidence.unit_contrasts * evidence.studentised
-    ratio = _long_run(scores, windows[p_value.argmin()]) / np.sum(scores**2, axis=1)
+    clearest = p_value.argmin()
+    ratio = _long_run(scores, windows[clearest]) / np.sum(scores**2, axis=1)
     message = (
-        "Neighbouring rows have similar residuals (lag-one correlation "
-        f"{residual[1:] @ residual[:-1] / n:.2f}), so they may not be independent. If they "
-        "were merely sorted by the response, no harm is done."
+        f"Neighbouring rows have similar residuals (the total of {windows[clearest]} in a row has "
+        f"{long_run[clearest]:.2f} times the variance that it should), so they may not be "
+        "independent. If they were merely sorted by the response, no harm is done."
     )
     remedy = "Name the groups that they come in as `cluster`; for a series, long stretches of it."
     return [Doubt("dependence", evidence.worst(ratio > HARMFUL, ratio), message, remedy)]

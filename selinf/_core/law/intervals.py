@@ -25,6 +25,9 @@ def overlap(first: Floats, second: Floats) -> Floats:
 class IntervalSet:
     """A union of closed intervals, kept sorted and disjoint.
 
+    ``t in a`` tests a point, ``a | b`` is a union and ``a & b`` an intersection. Iterating gives
+    the pairs of ends.
+
     Parameters
     ----------
     intervals : array_like of shape (k, 2)

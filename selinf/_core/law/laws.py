@@ -129,6 +129,15 @@ class _Truncated(Law):
 class TruncatedNormal(_Truncated):
     """A normal estimate that is only reported when it falls in a region.
 
+    Its methods are these.
+
+    - ``p_value(null=0)`` is twice the smaller tail, if the true mean is `null`.
+    - ``conf_int(level=0.95)`` gives the lower and the upper confidence limit.
+    - ``pivot(target)`` is the chance of an estimate below the observed one, if the true mean is
+      `target`. At the true mean it is uniform.
+    - ``density(t, target=0)`` is the density at `t`, which is 0 outside the region.
+    - ``untruncated()`` is the law that ignores the selection.
+
     Parameters
     ----------
     estimate : float
@@ -168,6 +177,9 @@ class TruncatedChi(_Truncated):
     Its density is proportional to ``t**(df - 1) * exp(-(t - target)**2 / (2 * std_error**2))``.
     The target is the mean's component in the observed direction. That is at most the length of
     the projected mean, so a lower bound for the one is a lower bound for the other.
+
+    It has the methods of `TruncatedNormal`, but they are one-sided: `p_value` is the upper tail,
+    and `conf_int` gives a lower bound, which is at least 0, and infinity.
 
     Parameters
     ----------

@@ -19,10 +19,20 @@ Proposal = Literal["mixture", "normal", "uniform"]
 class SampledLaw(Law):
     """A truncated law, known through draws that gave the same selection.
 
-    The observed value counts as one draw, half on each side, so no p-value is 0.
+    The observed value counts as one draw, half on each side, so no p-value is 0. It has the methods
+    `p_value`, `conf_int` and `pivot` of `selinf.TruncatedNormal`, or for a length those of
+    `selinf.TruncatedChi`.
 
     Attributes
     ----------
+    estimate : float
+        The observed value of the statistic.
+    std_error : float
+        Its standard deviation before truncation; for a length, the noise's.
+    df : int or None
+        The dimension behind a length, or None for a signed estimate.
+    residual_df : float
+        The degrees of freedom of `std_error`, which are infinite if it is known.
     draws : ndarray
         The accepted values of the statistic, the observed one first.
     log_proposal : ndarray
@@ -67,11 +77,14 @@ class SampledLaw(Law):
         return weights / weights.sum()
 
     def effective_size(self, target: float = 0.0) -> float:
-        """The number of equally weighted draws that these are worth, at this target."""
+        """The number of equally weighted draws that these are worth, at the true value `target`."""
         return float(1 / np.sum(self._weights(target) ** 2))
 
     def mc_error(self, null: float = 0.0) -> float:
-        """The standard error of the p-value for independent draws; stratified ones do better."""
+        """The Monte Carlo error of ``p_value(null)``.
+
+        It takes the draws to be independent; stratified ones do better.
+        """
         upper = expit(self._log_odds_above(self._standardise(null)))
         above = (1 + np.sign(self.draws - self.estimate)) / 2
         return float((1 if self.df else 2) * np.linalg.norm(self._weights(null) * (above - upper)))

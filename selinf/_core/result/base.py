@@ -77,7 +77,8 @@ class Result(ABC):
     level : float
         The confidence level of both tables.
     seed : int or None
-        Passed as `rng`, it repeats the call. None after a lasso that drew nothing.
+        Passed as `rng`, it repeats the call. None after a lasso that drew nothing, and under the
+        full target of `selinf.infer`.
 
     Examples
     --------
@@ -143,7 +144,7 @@ class Result(ABC):
         return [note for note in self.notes if not note.startswith("Doubt: ")]
 
     def conf_int(self, level: float | None = None) -> pd.DataFrame:
-        """The limits at any level, by default the call's, without selecting again."""
+        """The limits at any confidence `level`, by default the call's, without selecting again."""
         return self._table_or_own(level)[["conf_low", "conf_high"]]
 
     def targets(self, mean: ArrayLike) -> pd.Series:
@@ -179,7 +180,7 @@ class Result(ABC):
         """The rows to print, and a line about any others."""
         more = len(self._table) - self._most_rows
         rows = formatted(self._leading(self._table)).rename_axis(None)
-        return rows, f"and {more:,} more rows in `table`" if more > 0 else ""
+        return rows, f"and {more:,} more rows in `result.table`" if more > 0 else ""
 
     def _further_tables(self) -> dict[str, pd.DataFrame]:
         """Tables to show below the main one, by their titles."""
