@@ -1,6 +1,7 @@
 """An executed notebook as a chapter of the book: its statistics, without its plumbing."""
 
 import html
+import re
 from collections.abc import Callable, Iterator
 from itertools import groupby
 from typing import Any
@@ -11,6 +12,8 @@ Cell = dict[str, Any]
 
 # The last holds the path of the output folder.
 _LEFT_OUT = {"remove-input", "parameters", "injected-parameters"}
+# JupyterLab shows the first line of a folded cell, so a solution's gives nothing away.
+_SOLUTION_LABEL = re.compile(r"\A(<!-- Solution -->|# Solution)\n+")
 
 
 def as_chapter(notebook: dict[str, Any], link: Callable[[str], str], remark: str) -> dict[str, Any]:
@@ -47,10 +50,14 @@ def _code(source: Any, outputs: list[Any]) -> Cell:
 
 def _parts(cell: Cell, link: Callable[[str], str]) -> Iterator[Cell]:
     """Computed sentences become prose like any other, between the code's remaining outputs."""
+    source = "".join(cell["source"])
+    if SOLUTION in _tags(cell):
+        source = _SOLUTION_LABEL.sub("", source)
     if cell["cell_type"] != "code":
-        yield _markdown(link("".join(cell["source"])))
+        yield _markdown(link(source))
         return
-    source = "" if _tags(cell) & _LEFT_OUT else cell["source"]
+    if _tags(cell) & _LEFT_OUT:
+        source = ""
     outputs: list[Any] = []
     for output in cell["outputs"]:
         if "text/markdown" not in output.get("data", {}):

@@ -18,7 +18,7 @@ blockquote {margin: 1em 0; padding: 0 1em; border-left: 4px solid #ccc}
 .output {overflow-x: auto}
 table {border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums}
 td, th {padding: 0.2em 0.7em; text-align: right; white-space: nowrap}
-.selinf-prose td {text-align: left; white-space: normal}
+.selinf-prose :is(td, th) {text-align: left; white-space: normal}
 tbody th {text-align: left}
 thead {border-bottom: 1px solid}
 tbody tr:nth-child(odd) {background: #f6f6f6}

@@ -56,6 +56,8 @@ def test_each_exercise_has_a_folded_solution(path):
             "hide-cell" in cells[k + 1].metadata.tags
             and cells[k + 1].metadata.jupyter.source_hidden
         )
+    in_view = {cell.source.splitlines()[0] for cell in cells if "hide-cell" in cell.metadata.tags}
+    assert in_view <= {"<!-- Solution -->", "# Solution"}
 
 
 def test_a_class_can_have_the_notebooks_without_solutions(tmp_path):
@@ -76,8 +78,8 @@ def test_a_chapter_keeps_outputs_and_drops_plumbing():
         v4.new_markdown_cell("# Title"),
         v4.new_code_cell("out = '/home/me'", metadata={"tags": ["injected-parameters"]}),
         v4.new_code_cell("say()", metadata={"tags": ["remove-input"]}, outputs=[sentence]),
-        v4.new_markdown_cell("Because.", metadata={"tags": ["hide-cell"]}),
-        v4.new_code_cell("check()", metadata={"tags": ["hide-cell"]}),
+        v4.new_markdown_cell("<!-- Solution -->\n\nBecause.", metadata={"tags": ["hide-cell"]}),
+        v4.new_code_cell("# Solution\ncheck()", metadata={"tags": ["hide-cell"]}),
     ]
     chapter = as_chapter(v4.new_notebook(cells=cells), str.upper, "")
     sources = [re.sub("<summary.*| class=.*", "", cell["source"]) for cell in chapter["cells"]]

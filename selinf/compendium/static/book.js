@@ -12,6 +12,10 @@ function holdPunctuation(formula) {
 
 document.addEventListener("DOMContentLoaded", () => {
   document.querySelectorAll("span.math").forEach(holdPunctuation);
+  // A cell of prose needs some width, even if its table must then scroll.
+  for (const cell of document.querySelectorAll("table.docutils td, .selinf-prose td")) {
+    cell.classList.toggle("wordy", cell.textContent.length > 30);
+  }
   // On a phone, a tap shows a figure at its full size.
   for (const figure of document.querySelectorAll("article img")) {
     figure.addEventListener("click", () => figure.classList.toggle("enlarged"));
