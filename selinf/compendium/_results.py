@@ -41,11 +41,12 @@ def results_page(entry: Entry, folder: Path) -> Iterator[tuple[str, bytes]]:
 
 
 def _in_order(entry: Entry, folder: Path) -> list[Path]:
-    """The figures as the committed notebook shows them, judged by how their captions begin."""
+    """The figures as the committed notebook shows them, judged by their captions."""
     notebook = (shipped("notebooks") / f"{entry.name}.ipynb").read_text(encoding="utf-8")
 
     def place(path: Path) -> tuple[bool, int]:
-        position = notebook.find(description(path)[:_CAPTION_START])
+        caption = description(path)
+        position = notebook.find(caption if caption in notebook else caption[:_CAPTION_START])
         return position < 0, position
 
     return sorted(sorted(folder.glob("*.png")), key=place)

@@ -76,10 +76,10 @@ class Aliases:
             self._found[effect] = {e: df for e, df in shared.items() if df and e != effect}
         return self._found[effect]
 
-    def twin(self, effect: Effect, among: Iterable[Effect]) -> Effect | None:
-        """One of these effects that has all of this one's contrasts."""
+    def has_twin(self, effect: Effect, among: Iterable[Effect]) -> bool:
+        """Whether one of these effects has all of this one's contrasts."""
         aliases, width = self.of(effect), self.layout.width(effect)
-        return next((other for other in among if aliases.get(other) == width), None)
+        return any(aliases.get(other) == width for other in among)
 
     @cached_property
     def _kept_basis(self) -> Floats:

@@ -75,7 +75,7 @@ def screen(aliases: Aliases, plan: Plan, fit: Callable[[Effect], Block], tune: T
     for step in range(1, plan.top + 1 if plan.forward else 2):
         blocks: dict[Effect, Block] = {}
         for effect in _candidates(layout, plan, step, set(found.selected)):
-            if aliases.twin(effect, chain(found.trials, blocks)):
+            if aliases.has_twin(effect, chain(found.trials, blocks)):
                 found.untested[effect] = "is aliased with one that was"
                 continue
             try:
