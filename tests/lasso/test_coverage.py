@@ -80,7 +80,7 @@ def test_robust_covers_under_unequal_variances():
         return score(result.table, result.targets(mean))
 
     assert_covers(replicate(partial(trial, covariance="robust"), 800, rng=1), rows="term == 'x1'")
-    plain = replicate(partial(trial, covariance="model"), 200, rng=1).table
+    plain = replicate(partial(trial, covariance="model"), 800, rng=1).table
     assert plain.query("term == 'x1'")["covered"].mean() < 0.8
 
 

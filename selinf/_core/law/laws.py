@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -54,13 +54,10 @@ class Law(ABC):
         return self._target(logit(alpha / 2)), self._target(-logit(alpha / 2))
 
     def _target(self, log_odds: float) -> float:
-        seen: dict[float, float] = {}  # the root finder asks again for the bracket's ends
-
+        @cache  # the root finder asks again for the bracket's ends
         def excess(mean: float) -> float:
-            if mean not in seen:
-                # A bounded law can leave one side no mass at all.
-                seen[mean] = min(max(self._log_odds_above(mean), -1e6), 1e6) - log_odds
-            return seen[mean]
+            # A bounded law can leave one side no mass at all.
+            return min(max(self._log_odds_above(mean), -1e6), 1e6) - log_odds
 
         # An estimate near an edge has a remote limit, so the bracket grows as long as it must.
         side = 1.0 if excess(0.0) < 0 else -1.0
