@@ -14,8 +14,8 @@ import pandas as pd
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, choose_family
-from selinf._core.fit.glm import fit_glm
+from selinf._problem.families import GAUSSIAN, LOGISTIC, choose_family
+from selinf._problem.glm import fit_glm
 from selinf.simulation import glm_sample
 
 _SHARE, _LAM = 0.75, 1.5

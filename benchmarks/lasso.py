@@ -8,10 +8,9 @@ import numpy as np
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf._core.fit.beta import BETA
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._core.fit.glm import fit_glm
-from selinf._core.fit.pseudo import linearise
+from selinf._problem.families import BETA, GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._problem.glm import fit_glm
+from selinf._problem.pseudo import linearise
 from selinf.simulation import glm_sample
 
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from selinf._core.doubts.doubt import Doubt
+from selinf._checks.doubt import Doubt
 
 if TYPE_CHECKING:
     from selinf import (
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
         simulation,
         trend,
     )
-    from selinf._core.law.intervals import IntervalSet
-    from selinf._core.law.laws import TruncatedChi, TruncatedNormal
-    from selinf._core.result.base import Result
-    from selinf._core.result.tables import compare
     from selinf._infer.inference import infer
     from selinf._infer.result import InferResult
+    from selinf._law.laws import TruncatedChi, TruncatedNormal
+    from selinf._line.intervals import IntervalSet
+    from selinf._result.result import Result
+    from selinf._result.tables import compare
     from selinf.boosting import boosting_inference
     from selinf.datasets import read_table
     from selinf.factorial import factorial_inference
@@ -65,12 +65,12 @@ __all__ = [
 # A method is imported when it is first named, so that nobody waits for those they do not use.
 _HOMES = {
     "InferResult": "_infer.result",
-    "IntervalSet": "_core.law.intervals",
-    "Result": "_core.result.base",
-    "TruncatedChi": "_core.law.laws",
-    "TruncatedNormal": "_core.law.laws",
+    "IntervalSet": "_line.intervals",
+    "Result": "_result.result",
+    "TruncatedChi": "_law.laws",
+    "TruncatedNormal": "_law.laws",
     "boosting_inference": "boosting",
-    "compare": "_core.result.tables",
+    "compare": "_result.tables",
     "factorial_inference": "factorial",
     "fission_inference": "fission",
     "infer": "_infer.inference",

@@ -12,9 +12,9 @@ from pandas.testing import assert_frame_equal
 from support import probes
 
 import selinf
-from selinf._core.compiled import Kernel
-from selinf._core.fit import group_lasso
-from selinf._core.law import horizon
+from selinf._law import horizon
+from selinf._rule.lasso import group as group_lasso
+from selinf._utils.compiled import Kernel
 from selinf.boosting import _smoothers, _walker
 from selinf.fission import _selection
 from selinf.trend import _bands

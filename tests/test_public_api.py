@@ -7,7 +7,7 @@ from types import ModuleType
 
 from support import ROOT
 
-from selinf.compendium._book import public_modules
+from selinf.compendium._reference import public_modules
 
 
 def call(function):

@@ -17,7 +17,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import selinf
-from selinf._core.files import replacing
+from selinf._utils.files import replacing
 
 COLUMNS = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -6,25 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import counted, listing, private_stream, require
-from selinf._core.doubts.doubt import Diagnosis, Doubt
-from selinf._core.doubts.evidence import Evidence, leverages
-from selinf._core.doubts.regression import Assumed, diagnose
-from selinf._core.fit.glm import GLMFit
-from selinf._core.fit.noise import LEAST_DF, Noise
-from selinf._core.fit.weighted import WeightedColumns
-from selinf._core.law.carving import added_noise
-from selinf._core.result.notes import carving_note
-from selinf._core.result.tables import wald_table
-from selinf._infer.candidates import Candidates
+from selinf._checks.doubt import Diagnosis, Doubt
+from selinf._checks.evidence import Evidence, leverages
+from selinf._checks.regression import Assumed, diagnose
 from selinf._infer.choosing import Choosing, Target
 from selinf._infer.fitted import FittedModel
 from selinf._infer.prediction import Predictor, predict_fitted
-from selinf._infer.problem import Model, Problem, from_full_model
 from selinf._infer.result import InferResult
 from selinf._infer.targets import Estimates, Inference, full_target, selected_target
-from selinf._infer.wide import from_rows
+from selinf._law.carving import added_noise
+from selinf._problem.glm import GLMFit, WeightedColumns
+from selinf._problem.noise import LEAST_DF, Noise
+from selinf._problem.problem import Candidates, Model, Problem, from_full_model
+from selinf._problem.wide import from_rows
+from selinf._result.notes import carving_note
+from selinf._result.tables import wald_table
+from selinf._utils.arguments import counted, listing, private_stream, require
+from selinf._utils.arrays import Floats, Ints
 
 USUAL_SHARE = 0.75
 

@@ -6,14 +6,19 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import ndtri
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_choice, check_count, check_positive, counted, private_stream
-from selinf._core.frame.folds import held_out_folds
-from selinf._infer.candidates import Candidates
-from selinf._infer.lasso_rule import LassoRule
-from selinf._infer.problem import Problem
-from selinf._infer.rules import BoostingRule, NoChoice, OwnRule, Rule, from_scikit_learn
-from selinf._infer.stepwise import Direction, StepwiseRule
+from selinf._problem.problem import Candidates, Problem
+from selinf._problem.splitting import held_out_folds
+from selinf._rule.custom import BoostingRule, NoChoice, OwnRule, Rule, from_scikit_learn
+from selinf._rule.lasso.rule import LassoRule
+from selinf._rule.stepwise import Direction, StepwiseRule
+from selinf._utils.arguments import (
+    check_choice,
+    check_count,
+    check_positive,
+    counted,
+    private_stream,
+)
+from selinf._utils.arrays import Floats
 
 Target = Literal["full", "selected"]
 Criterion = Literal["aic", "bic"]

@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
-from selinf._core.doubts.doubt import Diagnosis, Doubt
-from selinf._core.doubts.evidence import Evidence, leverages
-from selinf._core.doubts.regression import Assumed, diagnose
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, Family
-from selinf._core.fit.glm import GLMFit
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.pseudo import PseudoData
-from selinf._core.fit.weighted import WeightedColumns
-from selinf._core.frame.design import is_constant
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.redundancy import find_redundancy
-from selinf._infer.problem import Problem
+from selinf._checks.doubt import Diagnosis, Doubt
+from selinf._checks.evidence import Evidence, leverages
+from selinf._checks.regression import Assumed, diagnose
 from selinf._infer.targets import Estimates
+from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, Family
+from selinf._problem.glm import GLMFit, WeightedColumns
+from selinf._problem.noise import Noise
+from selinf._problem.problem import Problem
+from selinf._problem.pseudo import PseudoData
+from selinf._table.design import is_constant
+from selinf._table.model_frame import ModelFrame
+from selinf._table.redundancy import find_redundancy
+from selinf._utils.arrays import Floats
 
 # By a part of the model's class name.
 _LINKS = {

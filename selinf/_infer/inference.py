@@ -3,17 +3,17 @@
 from dataclasses import replace
 from typing import Any, Literal
 
-from selinf._core.checks import Seed, check_fraction, listing, resolve_seed, term_names
-from selinf._core.fit.noise import Covariance
-from selinf._core.frame.folds import fold_labels
-from selinf._core.frame.reading import Policy
-from selinf._core.threads import check_jobs
 from selinf._infer.assembling import Request, from_fitted, from_model
 from selinf._infer.choosing import Choosing, Criterion, Target
 from selinf._infer.fitted import FittedModel, is_fitted_model
 from selinf._infer.reading import FamilyName, read_model
 from selinf._infer.result import InferResult
-from selinf._infer.stepwise import Direction
+from selinf._problem.noise import Covariance
+from selinf._problem.splitting import fold_labels
+from selinf._rule.stepwise import Direction
+from selinf._table.reading import Policy
+from selinf._utils.arguments import Seed, check_fraction, listing, resolve_seed, term_names
+from selinf._utils.threads import check_jobs
 
 
 def infer(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.sources import as_table, as_vector, has_row_labels
-from selinf._infer.problem import Model
+from selinf._problem.problem import Model
+from selinf._table.model_frame import ModelFrame
+from selinf._table.sources import as_table, as_vector, has_row_labels
+from selinf._utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from selinf._core.checks import check_choice, counted, term_names
-from selinf._core.fit.families import FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, Family
-from selinf._core.fit.noise import Covariance, check_covariance
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import Policy, model_frame
-from selinf._infer.problem import Model
+from selinf._problem.families import FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, Family
+from selinf._problem.noise import Covariance, check_covariance
+from selinf._problem.problem import Model
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import Policy, model_frame
+from selinf._utils.arguments import check_choice, counted, term_names
 
 FamilyName = Literal["gaussian", "logistic", "binomial", "poisson", "fractional"]
 _FAMILIES: dict[str, Family] = {

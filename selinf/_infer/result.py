@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_count
-from selinf._core.files import save_table
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.sources import text_index
-from selinf._core.law.laws import Law
-from selinf._core.result.base import ConditionalResult
-from selinf._core.result.tables import adjust_p, table_of
-from selinf._infer import export, wording
+from selinf._infer import wording
 from selinf._infer.choosing import Target
+from selinf._law.laws import Law
+from selinf._result import export
+from selinf._result.result import ConditionalResult
+from selinf._result.tables import adjust_p, table_of
+from selinf._table.model_frame import ModelFrame
+from selinf._table.sources import text_index
+from selinf._utils.arguments import check_count
+from selinf._utils.arrays import Floats
+from selinf._utils.files import save_table
 
 _RATIOS = {"logit": "odds ratio", "log": "rate ratio", "hazard": "hazard ratio"}
 

@@ -6,20 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing
-from selinf._core.fit.noise import Noise
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.redundancy import aliased
-from selinf._core.law.carving import CarvedLaw
-from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
-from selinf._core.law.laws import Law, TruncatedChi, TruncatedNormal
-from selinf._core.law.lines import WaldLine, has_room
-from selinf._core.threads import each
-from selinf._infer.candidates import Candidates
-from selinf._infer.lasso_rule import LassoRule
-from selinf._infer.problem import Model, Problem
-from selinf._infer.rules import Rule
+from selinf._law.carving import CarvedLaw
+from selinf._law.laws import Law, TruncatedChi, TruncatedNormal
+from selinf._line.intervals import WHOLE_LINE, IntervalSet
+from selinf._line.line import WaldLine, has_room
+from selinf._problem.noise import Noise
+from selinf._problem.problem import Candidates, Model, Problem
+from selinf._rule.custom import Rule
+from selinf._rule.lasso.rule import LassoRule
+from selinf._table.model_frame import ModelFrame
+from selinf._table.redundancy import aliased
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
+from selinf._utils.threads import each
 
 # How far a line is followed beyond the estimate and 0, in standard errors.
 _REACH = 15

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from selinf._core.frame.model_frame import ModelFrame, Term
-from selinf._core.result.tables import format_number, format_p
+from selinf._result.tables import format_number, format_p
+from selinf._table.model_frame import ModelFrame, Term
 
 
 def _code(name: object) -> str:

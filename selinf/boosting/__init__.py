@@ -1,11 +1,11 @@
 """Inference after component-wise L2-boosting, and by sampling after any selection rule."""
 
-from selinf._core.law.sampling import SampledLaw
+from selinf._law.sampling import SampledLaw
+from selinf._rule.boosting.booster import Stability
 from selinf.boosting._any_rule import sampling_inference
 from selinf.boosting._inference import boosting_inference
 from selinf.boosting._learners import Deviation, Factor, Group, Linear, RidgeFactor, Spline
 from selinf.boosting._result import BoostingResult
-from selinf.boosting._rules import Stability
 
 __all__ = [
     "BoostingResult",

@@ -4,8 +4,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import (
+from selinf._checks.regression import Assumed
+from selinf._law.sampling import Proposal, Sampler
+from selinf._line.line import Line
+from selinf._problem.families import GAUSSIAN
+from selinf._problem.noise import Covariance, Noise, check_covariance, require_residuals
+from selinf._table.reading import Check, Policy, model_frame
+from selinf._utils.arguments import (
     Seed,
     check_fraction,
     chosen_names,
@@ -13,13 +18,8 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.doubts.regression import Assumed
-from selinf._core.fit.families import GAUSSIAN
-from selinf._core.fit.noise import Covariance, Noise, check_covariance, require_residuals
-from selinf._core.frame.reading import Check, Policy, model_frame
-from selinf._core.law.lines import Line
-from selinf._core.law.sampling import Proposal, Sampler
-from selinf._core.progress import with_progress
+from selinf._utils.arrays import Floats
+from selinf._utils.progress import with_progress
 from selinf.boosting._learners import build_blocks, least_squares
 from selinf.boosting._terms import (
     TARGET,

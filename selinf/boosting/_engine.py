@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import private_stream
-from selinf._core.fit.noise import Noise
-from selinf._core.law.carving import CarvedLaw
-from selinf._core.law.laws import Law
-from selinf._core.law.lines import Line
-from selinf._core.law.sampling import Sampler
-from selinf.boosting._rules import Booster
+from selinf._law.carving import CarvedLaw
+from selinf._law.laws import Law
+from selinf._law.sampling import Sampler
+from selinf._line.line import Line
+from selinf._problem.noise import Noise
+from selinf._rule.boosting.booster import Booster
+from selinf._utils.arguments import private_stream
+from selinf._utils.arrays import Floats
 
 Method = Literal["exact", "sampling", "path"]
 

@@ -7,8 +7,17 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from selinf._core.arrays import Mask
-from selinf._core.checks import (
+from selinf._checks.regression import Assumed
+from selinf._law import horizon
+from selinf._law.carving import added_noise
+from selinf._law.sampling import Proposal, SampledLaw, Sampler
+from selinf._problem.families import GAUSSIAN
+from selinf._problem.noise import Covariance, check_covariance, require_residuals
+from selinf._problem.splitting import fold_labels, held_out_folds
+from selinf._result.notes import carving_note
+from selinf._rule.boosting.booster import Booster, Stability, Stop
+from selinf._table.reading import Check, Policy, model_frame
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_count,
@@ -20,16 +29,8 @@ from selinf._core.checks import (
     resolve_seed,
     suggestion,
 )
-from selinf._core.doubts.regression import Assumed
-from selinf._core.fit.families import GAUSSIAN
-from selinf._core.fit.noise import Covariance, check_covariance, require_residuals
-from selinf._core.frame.folds import fold_labels, held_out_folds
-from selinf._core.frame.reading import Check, Policy, model_frame
-from selinf._core.law import horizon
-from selinf._core.law.carving import added_noise
-from selinf._core.law.sampling import Proposal, SampledLaw, Sampler
-from selinf._core.result.notes import carving_note
-from selinf._core.threads import check_jobs, each
+from selinf._utils.arrays import Mask
+from selinf._utils.threads import check_jobs, each
 from selinf.boosting._engine import Engine, Method
 from selinf.boosting._learners import Block, build_blocks, least_squares
 from selinf.boosting._noise import (
@@ -40,7 +41,6 @@ from selinf.boosting._noise import (
     residual_plug_in,
 )
 from selinf.boosting._result import BoostingResult
-from selinf.boosting._rules import Booster, Stability, Stop
 from selinf.boosting._terms import (
     TARGET,
     diagnose_terms,

@@ -8,13 +8,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core import limits
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_choice, check_count, check_positive, suggestion
-from selinf._core.fit.subspaces import BlockModel
-from selinf._core.frame.columns import is_categorical
-from selinf._core.frame.design import check_matrix
-from selinf._core.frame.model_frame import ModelFrame, Term
+from selinf._problem.subspaces import BlockModel
+from selinf._table.columns import is_categorical
+from selinf._table.design import check_matrix
+from selinf._table.model_frame import ModelFrame, Term
+from selinf._utils import limits
+from selinf._utils.arguments import check_choice, check_count, check_positive, suggestion
+from selinf._utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

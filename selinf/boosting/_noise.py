@@ -4,12 +4,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import check_choice
-from selinf._core.doubts.doubt import Doubt
-from selinf._core.fit.noise import Noise, check_noise
-from selinf._core.fit.subspaces import BlockModel
-from selinf.boosting._rules import Booster
+from selinf._checks.doubt import Doubt
+from selinf._problem.noise import Noise, check_noise
+from selinf._problem.subspaces import BlockModel
+from selinf._rule.boosting.booster import Booster
+from selinf._utils.arguments import check_choice
+from selinf._utils.arrays import Floats, Ints
 
 PlugIn = Literal["response", "boosting", "refit"]
 WITHOUT_RESIDUALS = ', or sigma="response" for a cautious estimate'

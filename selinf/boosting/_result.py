@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from selinf import plots
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_count, suggestion
-from selinf._core.fit.subspaces import BlockModel
-from selinf._core.law.lines import Line
-from selinf._core.progress import with_progress
+from selinf._line.line import Line
+from selinf._problem.subspaces import BlockModel
+from selinf._utils.arguments import check_count, suggestion
+from selinf._utils.arrays import Floats
+from selinf._utils.progress import with_progress
 from selinf.boosting._engine import Engine
 from selinf.boosting._learners import Block
 from selinf.boosting._terms import TermsResult, terms_table

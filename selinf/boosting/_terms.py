@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import Diagnosis, Doubt
-from selinf._core.doubts.evidence import Evidence
-from selinf._core.doubts.regression import Assumed, diagnose
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.subspaces import BlockModel
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.sources import text_index
-from selinf._core.law.laws import Law
-from selinf._core.law.lines import Line, term_lines
-from selinf._core.law.sampling import SampledLaw
-from selinf._core.result.base import ConditionalResult
-from selinf._core.result.notes import gaussian_guarantee
-from selinf._core.result.tables import law_table
+from selinf._checks.doubt import Diagnosis, Doubt
+from selinf._checks.evidence import Evidence
+from selinf._checks.regression import Assumed, diagnose
+from selinf._law.laws import Law
+from selinf._law.sampling import SampledLaw
+from selinf._line.line import Line, term_lines
+from selinf._problem.noise import Noise
+from selinf._problem.subspaces import BlockModel
+from selinf._result.notes import gaussian_guarantee
+from selinf._result.result import ConditionalResult
+from selinf._result.tables import law_table
+from selinf._table.model_frame import ModelFrame
+from selinf._table.sources import text_index
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats
 from selinf.boosting._learners import Block
 
 _FEW_DRAWS = 20

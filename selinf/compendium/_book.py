@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from selinf._core.files import shipped
+from selinf._utils.files import shipped
 from selinf.compendium._catalogue import Entry, catalogue
 from selinf.compendium._chapter import as_chapter
 from selinf.compendium._reference import linked, public_modules, public_names, reference_page

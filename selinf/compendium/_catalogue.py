@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from selinf._core.checks import suggestion
-from selinf._core.files import shipped
+from selinf._utils.arguments import suggestion
+from selinf._utils.files import shipped
 from selinf.datasets import _paper_files as paper_files
 from selinf.datasets._paper_files import PaperFile
 

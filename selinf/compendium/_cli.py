@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from selinf import __version__
-from selinf._core.files import shipped
+from selinf._utils.files import shipped
 from selinf.compendium._book import write_book
 from selinf.compendium._catalogue import catalogue, select
 from selinf.compendium._copy import copy_notebooks

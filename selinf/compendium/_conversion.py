@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import Any
 
-from selinf._core.checks import is_number
+from selinf._utils.arguments import is_number
 
 _OPTIONAL = re.compile(r"Optional\[(.+)\]")
 _LIST = re.compile(r"list\[(.+)\]")

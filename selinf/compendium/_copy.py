@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from selinf._core.files import replacing, shipped
+from selinf._utils.files import replacing, shipped
 
 SOLUTION = "hide-cell"  # the tag of a worked solution's cells
 

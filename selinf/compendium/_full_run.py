@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from selinf._core.checks import suggestion
-from selinf._core.files import shipped
+from selinf._utils.arguments import suggestion
+from selinf._utils.files import shipped
 
 
 def full_run(name: str, **options: Any) -> pd.DataFrame:

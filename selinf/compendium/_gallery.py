@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from selinf._core.files import replacing
+from selinf._utils.files import replacing
 from selinf.compendium._catalogue import catalogue
 
 

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from selinf._core.files import shipped
+from selinf._utils.files import shipped
 from selinf.compendium._catalogue import Entry
 from selinf.compendium._execute import execute
 from selinf.compendium._page import as_page

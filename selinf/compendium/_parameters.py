@@ -3,7 +3,7 @@
 import ast
 from typing import Any
 
-from selinf._core.checks import check_count, check_fraction, suggestion
+from selinf._utils.arguments import check_count, check_fraction, suggestion
 from selinf.compendium._conversion import convert, is_convertible
 from selinf.compendium._spelling import as_typed
 

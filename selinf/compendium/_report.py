@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.checks import listing, suggestion
-from selinf._core.files import replacing, save_table
-from selinf._core.result.base import Result, html_block
-from selinf._core.result.tables import compare, formatted
+from selinf._result.result import Result, html_block
+from selinf._result.tables import compare, formatted
+from selinf._utils.arguments import listing, suggestion
+from selinf._utils.files import replacing, save_table
 from selinf.compendium._full_run import saved_file
 from selinf.compendium._parameters import check_parameters
 from selinf.compendium._slider import compact, slider_html

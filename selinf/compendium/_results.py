@@ -6,8 +6,8 @@ import posixpath
 from collections.abc import Iterator
 from pathlib import Path
 
-from selinf._core.files import shipped
-from selinf._core.result.tables import format_number
+from selinf._result.tables import format_number
+from selinf._utils.files import shipped
 from selinf.compendium._catalogue import Entry
 from selinf.compendium._gallery import description
 

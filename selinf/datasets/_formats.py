@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from selinf._core import limits
+from selinf._utils import limits
 from selinf.datasets._options import Options, check_cells, naming_damage
 from selinf.datasets._r import read_r
 from selinf.datasets._typed import Stored

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from selinf._core.checks import listing
+from selinf._utils.arguments import listing
 from selinf.datasets._dates import is_date
 from selinf.datasets._delimited import Row
 from selinf.datasets._labels import normal_form

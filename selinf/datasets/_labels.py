@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from selinf._core.checks import listing
+from selinf._utils.arguments import listing
 from selinf.datasets._options import Options
 
 ValueLabels = Mapping[Any, str]  # from a stored code to its label

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
-from selinf._core import limits
-from selinf._core.checks import listing, suggestion
+from selinf._utils import limits
+from selinf._utils.arguments import listing, suggestion
 
 Part = TypeVar("Part")
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from selinf._core.files import replacing
+from selinf._utils.files import replacing
 
 
 @dataclass(frozen=True)

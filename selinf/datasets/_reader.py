@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from selinf._core.checks import check_choice, check_count
+from selinf._utils.arguments import check_choice, check_count
 from selinf.datasets._dates import read_day_numbers
 from selinf.datasets._delimited import text_rows
 from selinf.datasets._formats import read_typed, typed_format

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from selinf._core.checks import check_choice
-from selinf._core.files import shipped
+from selinf._utils.arguments import check_choice
+from selinf._utils.files import shipped
 from selinf.datasets import _paper_files as paper_files
 from selinf.datasets._reader import read_table
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from selinf._core.files import shipped
+from selinf._utils.files import shipped
 from selinf.datasets import _paper_files as paper_files
 from selinf.datasets._reader import read_table
 

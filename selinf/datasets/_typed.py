@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from selinf._core.frame.columns import is_categorical
+from selinf._table.columns import is_categorical
 from selinf.datasets import _dates as dates
 from selinf.datasets import _numbers as numbers
 from selinf.datasets._labels import (

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from selinf._core import limits
+from selinf._utils import limits
 from selinf.datasets._options import Options
 
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {

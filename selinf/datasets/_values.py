@@ -6,8 +6,8 @@ from typing import NoReturn
 
 import pandas as pd
 
-from selinf._core.checks import counted
-from selinf._core.frame.columns import looks_numeric
+from selinf._table.columns import looks_numeric
+from selinf._utils.arguments import counted
 from selinf.datasets import _dates as dates
 from selinf.datasets import _numbers as numbers
 from selinf.datasets._labels import merge_lookalikes

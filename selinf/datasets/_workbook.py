@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from selinf._core.checks import listing
-from selinf._core.frame.columns import is_categorical, looks_numeric
+from selinf._table.columns import is_categorical, looks_numeric
+from selinf._utils.arguments import listing
 from selinf.datasets import _dates as dates
 from selinf.datasets import _xlsx as xlsx
 from selinf.datasets._delimited import Row

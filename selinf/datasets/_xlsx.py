@@ -6,7 +6,7 @@ import zipfile
 from pathlib import PurePosixPath
 from xml.etree import ElementTree
 
-from selinf._core.checks import listing
+from selinf._utils.arguments import listing
 from selinf.datasets._options import Options, naming_damage
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 from selinf.factorial._model import WorkingModel
 
 

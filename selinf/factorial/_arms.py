@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import counted
+from selinf._utils.arguments import counted
+from selinf._utils.arrays import Floats, Ints, Mask
 from selinf.factorial._factors import Factors, signs
 from selinf.factorial._freedom import bell_mccaffrey, bell_mccaffrey_by_arm, satterthwaite
 

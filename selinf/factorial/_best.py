@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import private_stream
-from selinf._core.frame.sources import text_index
-from selinf._core.law.intervals import IntervalSet
-from selinf._core.result.tables import formatted, table_of
+from selinf._line.intervals import IntervalSet
+from selinf._result.tables import formatted, table_of
+from selinf._table.sources import text_index
+from selinf._utils.arguments import private_stream
+from selinf._utils.arrays import Floats, Ints
 from selinf.factorial._arms import Arms
 from selinf.factorial._factors import Factors
 from selinf.factorial._laws import Hybrid

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.result.tables import term_table
+from selinf._result.tables import term_table
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._factors import position_of, require_factor
 from selinf.plots._conjoint import dots_and_whiskers

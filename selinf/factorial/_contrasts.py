@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from selinf._core.result.tables import formatted
+from selinf._result.tables import formatted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,10 +7,10 @@ own scores are examined, and not the residuals alone.
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
-from selinf._core.doubts.evidence import upper_tail
+from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
+from selinf._checks.evidence import upper_tail
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
 
 _STRETCHES = (4, 16, 64)  # lengths of runs of neighbouring rows
 _FEWEST_GROUPS = 6

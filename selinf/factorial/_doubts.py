@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import nctdtr, stdtr
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import FALSE_ALARM, Diagnosis, Doubt
+from selinf._checks.doubt import FALSE_ALARM, Diagnosis, Doubt
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
 from selinf.factorial._dependence import dependence
 from selinf.factorial._factors import signs
 from selinf.factorial._plan import Plan

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import listing, suggestion
-from selinf._core.frame.columns import is_categorical
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._table.columns import is_categorical
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arguments import listing, suggestion
+from selinf._utils.arrays import Floats, Ints, Mask
 
 
 def to_effects(by_arm: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints
 
 _MOST_ENTRIES = 2_000_000  # of the table of clusters by arms
 

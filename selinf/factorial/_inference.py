@@ -5,8 +5,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from selinf._core.arrays import Ints
-from selinf._core.checks import (
+from selinf._checks.doubt import Diagnosis
+from selinf._problem.families import GAUSSIAN
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import Policy, model_frame
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_fraction,
@@ -15,10 +18,7 @@ from selinf._core.checks import (
     resolve_seed,
     term_names,
 )
-from selinf._core.doubts.doubt import Diagnosis
-from selinf._core.fit.families import GAUSSIAN
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import Policy, model_frame
+from selinf._utils.arrays import Ints
 from selinf.factorial import _doubts
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._factors import Factors

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.law.intervals import IntervalSet, overlap
-from selinf._core.law.laws import Law
-from selinf._core.law.masses import log_odds_above
-from selinf._core.law.student_masses import student_log_odds_above
+from selinf._law.laws import Law
+from selinf._law.masses import log_odds_above
+from selinf._law.student_masses import student_log_odds_above
+from selinf._line.intervals import IntervalSet, overlap
+from selinf._utils.arrays import Floats
 
 
 def same_side(values: Floats, slopes: Floats, cutoffs: Floats) -> IntervalSet:

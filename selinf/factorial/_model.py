@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.law.carving import CarvedLaw
-from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
-from selinf._core.result.tables import wald_table
+from selinf._law.carving import CarvedLaw
+from selinf._line.intervals import WHOLE_LINE, IntervalSet
+from selinf._result.tables import wald_table
+from selinf._utils.arrays import Floats, Mask
 from selinf.factorial._arms import Arms
 from selinf.factorial._contrasts import Contrasts
 from selinf.factorial._factors import Factors, signs, to_arms, to_effects

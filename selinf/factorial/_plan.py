@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from selinf._core.checks import (
+from selinf._utils.arguments import (
     check_choice,
     check_count,
     check_flag,

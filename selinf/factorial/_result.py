@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from selinf import plots
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_choice, check_flag, check_positive
-from selinf._core.doubts.doubt import Doubt, narrow_region
-from selinf._core.frame.sources import text_index
-from selinf._core.result.base import Result
-from selinf._core.result.tables import table_of
+from selinf._checks.doubt import Doubt, narrow_region
+from selinf._result.result import Result
+from selinf._result.tables import table_of
+from selinf._table.sources import text_index
+from selinf._utils.arguments import check_choice, check_flag, check_positive
+from selinf._utils.arrays import Floats
 from selinf.factorial import _conjoint as conjoint
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._best import BestArm, RivalArms, RivalContrasts, Rivals, best_of

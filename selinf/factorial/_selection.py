@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints, Mask
+from selinf._utils.arrays import Floats, Ints, Mask
 
 Threshold = Callable[[int, Ints, Mask], tuple[Floats, float]]
 

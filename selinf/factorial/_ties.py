@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import ndtr
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 
 DRAWS = 200
 _THRESHOLDS = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6])  # in standard errors of the leader

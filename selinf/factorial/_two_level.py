@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import counted, listing
-from selinf._core.frame.sources import text_index
-from selinf._core.law.laws import Law
-from selinf._core.result.tables import law_table, table_of, wald_columns, wald_table
+from selinf._law.laws import Law
+from selinf._result.tables import law_table, table_of, wald_columns, wald_table
+from selinf._table.sources import text_index
+from selinf._utils.arguments import counted, listing
+from selinf._utils.arrays import Floats, Ints, Mask
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._arms import Arms, split_rows
 from selinf.factorial._factors import Factors, to_arms, to_effects

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 from selinf.fission._rule import Rule
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.special import polygamma
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import (
+from selinf._utils.arguments import (
     check_count,
     check_fraction,
     check_positive,
     check_positives,
     require,
 )
+from selinf._utils.arrays import Floats
 from selinf.fission._rule import Rule, counts, shares, stats
 
 

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, pdtrc, stdtr
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import (
+from selinf._checks.doubt import REUSE
+from selinf._result.result import Result
+from selinf._table.sources import to_pandas_or_numpy
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_fraction,
@@ -18,9 +20,7 @@ from selinf._core.checks import (
     require,
     resolve_seed,
 )
-from selinf._core.doubts.doubt import REUSE
-from selinf._core.frame.sources import to_pandas_or_numpy
-from selinf._core.result.base import Result
+from selinf._utils.arrays import Floats, Ints, Mask
 from selinf.fission._discovery_tables import Counts, Measurements
 from selinf.fission._estimated_sigma import Estimates, split_estimates
 from selinf.fission._masking import adapt, bh, star

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv, pdtr, pdtrc
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.fit.sandwich import Sandwich
-from selinf._core.frame.sources import text_index
-from selinf._core.result.tables import table_of, term_table, wald_columns
+from selinf._problem.sandwich import Sandwich
+from selinf._result.tables import table_of, term_table, wald_columns
+from selinf._table.sources import text_index
+from selinf._utils.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

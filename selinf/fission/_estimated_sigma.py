@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_fraction
-from selinf._core.fit.noise import Noise
+from selinf._problem.noise import Noise
+from selinf._utils.arguments import check_fraction
+from selinf._utils.arrays import Floats
 from selinf.fission._rule import Rule, shares, stats
 
 

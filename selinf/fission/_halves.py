@@ -8,24 +8,24 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.checks import (
+from selinf._checks.doubt import REUSE, Diagnosis
+from selinf._checks.evidence import Evidence, checking_fit
+from selinf._checks.regression import Assumed, diagnose
+from selinf._problem.noise import LEAST_DF
+from selinf._problem.sandwich import Sandwich
+from selinf._result.notes import gaussian_guarantee
+from selinf._result.result import Result
+from selinf._result.tables import wald_table
+from selinf._table.design import Design
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import model_frame
+from selinf._utils.arguments import (
     check_choice,
     check_fraction,
     chosen_names,
     counted,
 )
-from selinf._core.doubts.doubt import REUSE, Diagnosis
-from selinf._core.doubts.evidence import Evidence, checking_fit
-from selinf._core.doubts.regression import Assumed, diagnose
-from selinf._core.fit.noise import LEAST_DF
-from selinf._core.fit.sandwich import Sandwich
-from selinf._core.frame.design import Design
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import model_frame
-from selinf._core.result.base import Result
-from selinf._core.result.notes import gaussian_guarantee
-from selinf._core.result.tables import wald_table
+from selinf._utils.arrays import Floats, Mask
 from selinf.fission._part import FissionCovariance, Part, Slopes, slope_contrasts
 
 Method = Literal["fission", "splitting", "reuse"]

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core.checks import Seed, check_choice, check_fraction, private_stream
-from selinf._core.frame.reading import Policy
+from selinf._table.reading import Policy
+from selinf._utils.arguments import Seed, check_choice, check_fraction, private_stream
 from selinf.fission._halves import FissionResult, Halves, Method
 from selinf.fission._part import FissionCovariance
 from selinf.fission._regression import RARE, FissionFamily, explore

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import check_fraction, check_positive, require
-from selinf._core.result.tables import adjust_p
+from selinf._result.tables import adjust_p
+from selinf._utils.arguments import check_fraction, check_positive, require
+from selinf._utils.arrays import Floats, Ints, Mask
 from selinf.fission._smoothing import local_mean
 
 

@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import listing
-from selinf._core.fit.families import Family
-from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.sandwich import Correction, Sandwich
-from selinf._core.frame.design import Design, is_constant
-from selinf._core.frame.redundancy import Redundancy, aliased
+from selinf._problem.families import Family
+from selinf._problem.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._problem.noise import Noise
+from selinf._problem.sandwich import Correction, Sandwich
+from selinf._table.design import Design, is_constant
+from selinf._table.redundancy import Redundancy, aliased
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints, Mask
 
 FissionCovariance = Literal["model", "robust", "cr2", "hc0"]
 

@@ -7,8 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.checks import (
+from selinf._checks.regression import Assumed
+from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._problem.noise import Covariance, Noise, check_covariance, require_residuals
+from selinf._problem.splitting import shuffled_units
+from selinf._problem.subspaces import BlockModel
+from selinf._result.notes import slope_target
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import Check, Policy, model_frame
+from selinf._table.sources import text_index
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_flag,
@@ -16,15 +24,7 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.doubts.regression import Assumed
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._core.fit.noise import Covariance, Noise, check_covariance, require_residuals
-from selinf._core.fit.subspaces import BlockModel
-from selinf._core.frame.folds import shuffled_units
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import Check, Policy, model_frame
-from selinf._core.frame.sources import text_index
-from selinf._core.result.notes import slope_target
+from selinf._utils.arrays import Floats, Mask
 from selinf.fission._gaussian_rules import two_copies
 from selinf.fission._halves import Halves, Method
 from selinf.fission._part import Part

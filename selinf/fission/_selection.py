@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.compiled import SUMS, compiled, inner
-from selinf._core.fit.families import Family
+from selinf._problem.families import Family
+from selinf._utils.arrays import Floats, Ints
+from selinf._utils.compiled import SUMS, compiled, inner
 
 _IDENTITY, _LOGIT, _LOG = 0, 1, 2
 _LINKS = {"identity": _IDENTITY, "logit": _LOGIT, "log": _LOG}

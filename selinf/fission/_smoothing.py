@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 
 _NEIGHBOURS = 50
 

@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from selinf._core.checks import Seed, check_choice, listing, private_stream, require, resolve_seed
-from selinf._core.frame.sources import to_pandas_or_numpy
+from selinf._table.sources import to_pandas_or_numpy
+from selinf._utils.arguments import (
+    Seed,
+    check_choice,
+    listing,
+    private_stream,
+    require,
+    resolve_seed,
+)
 from selinf.fission import _dependent_rules as dependent_rules
 from selinf.fission import _gaussian_rules as gaussian_rules
 from selinf.fission import _thinning_rules as thinning_rules

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrc, ndtr
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.doubts.doubt import FALSE_ALARM, Diagnosis, Doubt
+from selinf._checks.doubt import FALSE_ALARM, Diagnosis, Doubt
+from selinf._utils.arrays import Floats, Ints
 
 _DEPTHS = np.array([1.5, 2.5, 3.25, 4.0])  # in standard errors below the null value
 _LOWEST_SCORE = -8.0  # a p-value of 1 would give minus infinity

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import check_positives, require
+from selinf._utils.arguments import check_positives, require
+from selinf._utils.arrays import Floats, Ints
 from selinf.fission._rule import Rule, counts, shares, stats
 
 

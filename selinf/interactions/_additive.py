@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.fit.basis import Basis
-from selinf._core.law.randomisation import Randomisation, Response
+from selinf._problem.subspaces import Basis
+from selinf._utils.arrays import Floats, Mask
+from selinf.interactions._randomisation import Randomisation, Response
 from selinf.interactions._selective_likelihood import selective_likelihood
 from selinf.interactions._wald import Estimates
 

@@ -6,15 +6,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core import limits
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import check_choice, listing, suggestion
-from selinf._core.fit.basis import Basis, standard_block
-from selinf._core.fit.noise import LEAST_DF
-from selinf._core.fit.subspaces import orthonormal
-from selinf._core.frame.design import check_matrix
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.sources import text_index
+from selinf._problem.noise import LEAST_DF
+from selinf._problem.subspaces import Basis, orthonormal, standard_block
+from selinf._table.design import check_matrix
+from selinf._table.model_frame import ModelFrame
+from selinf._table.sources import text_index
+from selinf._utils import limits
+from selinf._utils.arguments import check_choice, listing, suggestion
+from selinf._utils.arrays import Floats, Ints, Mask
 
 Kind = Literal["spline", "quadratic", "linear"]
 

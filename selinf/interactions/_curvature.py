@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
-from selinf._core.fit.noise import LEAST_DF
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
+from selinf._problem.noise import LEAST_DF
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
 from selinf.interactions._basis import cubic_splines
 from selinf.interactions._residuals import LeastSquares, cluster_totals, screened_columns
 from selinf.interactions._ties import lack_of_fit

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import Diagnosis, Doubt
-from selinf._core.doubts.evidence import Evidence
-from selinf._core.doubts.regression import Assumed, diagnose
-from selinf._core.fit.noise import LEAST_DF, Noise
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._checks.doubt import Diagnosis, Doubt
+from selinf._checks.evidence import Evidence
+from selinf._checks.regression import Assumed, diagnose
+from selinf._problem.noise import LEAST_DF, Noise
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
 from selinf.interactions._curvature import curvature, with_missed_curves
 from selinf.interactions._products import Products, Tests
 from selinf.interactions._residuals import LeastSquares, with_clear_products

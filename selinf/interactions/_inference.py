@@ -8,7 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from selinf._core.checks import (
+from selinf._checks.doubt import REUSE
+from selinf._problem.families import GAUSSIAN
+from selinf._problem.noise import Covariance, Noise, check_covariance, require_residuals
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import Check, Policy, model_frame
+from selinf._table.sources import text_index
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_flag,
@@ -18,18 +24,12 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.doubts.doubt import REUSE
-from selinf._core.fit.families import GAUSSIAN
-from selinf._core.fit.noise import Covariance, Noise, check_covariance, require_residuals
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import Check, Policy, model_frame
-from selinf._core.frame.sources import text_index
-from selinf._core.law.randomisation import Response
 from selinf.interactions._basis import Kind, basis_labels, block_kinds, build_basis, check_size
 from selinf.interactions._doubts import diagnose_interactions, untestable
 from selinf.interactions._noise import model_noise, robust_noise
 from selinf.interactions._notes import length_notes, method_notes
 from selinf.interactions._products import Adjust, Products, candidates
+from selinf.interactions._randomisation import Response
 from selinf.interactions._result import InteractionResult, pair_table
 from selinf.interactions._selection import Method, divide, has_likelihood, penalties, select
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.fit.basis import Basis
-from selinf._core.fit.noise import LEAST_DF, Noise
-from selinf._core.fit.sandwich import Leverage, Sandwich
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._problem.noise import LEAST_DF, Noise
+from selinf._problem.sandwich import Leverage, Sandwich
+from selinf._problem.subspaces import Basis
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arrays import Floats, Mask
 from selinf.interactions._residuals import LeastSquares, with_clear_products
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from selinf._core.checks import listing
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.sandwich import Sandwich
-from selinf._core.result.notes import gaussian_guarantee
+from selinf._problem.noise import Noise
+from selinf._problem.sandwich import Sandwich
+from selinf._result.notes import gaussian_guarantee
+from selinf._utils.arguments import listing
 from selinf.interactions._products import Adjust, Tests
 from selinf.interactions._selection import Method
 

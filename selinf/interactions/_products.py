@@ -7,16 +7,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from selinf._core import limits
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import check_choice, suggestion
-from selinf._core.fit.basis import Basis
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.sandwich import Sandwich
-from selinf._core.fit.subspaces import orthonormal, slabs
-from selinf._core.frame.design import Design
-from selinf._core.law.randomisation import Response
-from selinf._core.progress import with_progress
+from selinf._problem.noise import Noise
+from selinf._problem.sandwich import Sandwich
+from selinf._problem.subspaces import Basis, orthonormal, slabs
+from selinf._table.design import Design
+from selinf._utils import limits
+from selinf._utils.arguments import check_choice, suggestion
+from selinf._utils.arrays import Floats, Ints, Mask
+from selinf._utils.progress import with_progress
+from selinf.interactions._randomisation import Response
 
 Adjust = Literal["parents", "selected", "all"]
 

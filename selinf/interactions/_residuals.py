@@ -10,11 +10,10 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.fit.basis import Basis
-from selinf._core.fit.noise import LEAST_DF
-from selinf._core.fit.subspaces import with_intercept
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._problem.noise import LEAST_DF
+from selinf._problem.subspaces import Basis, with_intercept
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arrays import Floats, Ints
 
 _MOST_COLUMNS = 500  # whose products are screened
 _SHORTLIST = 12

@@ -9,21 +9,21 @@ import pandas as pd
 from scipy.special import ndtri
 
 from selinf import plots
-from selinf._core.arrays import Floats, Mask
-from selinf._core.checks import suggestion
-from selinf._core.fit.families import GAUSSIAN
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.sandwich import Sandwich
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import Policy, new_rows_like
-from selinf._core.frame.sources import text_index
-from selinf._core.law.randomisation import Response
-from selinf._core.result.base import Result
-from selinf._core.result.tables import adjust_p, table_of, wald_columns, wald_table
+from selinf._problem.families import GAUSSIAN
+from selinf._problem.noise import Noise
+from selinf._problem.sandwich import Sandwich
+from selinf._result.result import Result
+from selinf._result.tables import adjust_p, table_of, wald_columns, wald_table
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import Policy, new_rows_like
+from selinf._table.sources import text_index
+from selinf._utils.arguments import suggestion
+from selinf._utils.arrays import Floats, Mask
 from selinf.interactions._additive import AdditiveModel
 from selinf.interactions._basis import basis_labels, build_basis
 from selinf.interactions._noise import robust_noise
 from selinf.interactions._products import Products, Tests
+from selinf.interactions._randomisation import Response
 from selinf.interactions._wald import Estimates
 from selinf.plots._fits import effect_curve
 

@@ -7,15 +7,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.checks import check_positive, listing
-from selinf._core.fit.basis import Basis
-from selinf._core.fit.group_lasso import group_lasso
-from selinf._core.frame.folds import shuffled_units
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.law.randomisation import Randomisation, Response
+from selinf._problem.splitting import shuffled_units
+from selinf._problem.subspaces import Basis
+from selinf._rule.lasso.group import group_lasso
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arguments import check_positive, listing
+from selinf._utils.arrays import Floats, Mask
 from selinf.interactions._additive import AdditiveModel
 from selinf.interactions._noise import noise_on
+from selinf.interactions._randomisation import Randomisation, Response
 
 Method = Literal["exact", "mle", "fission", "splitting", "reuse"]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve, null_space, solve_triangular
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.fit.basis import Basis
-from selinf._core.law.randomisation import Randomisation, Response
+from selinf._problem.subspaces import Basis
+from selinf._utils.arrays import Floats, Ints
+from selinf.interactions._randomisation import Randomisation, Response
 
 
 def selective_likelihood(

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Doubt
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
 from selinf.interactions._residuals import LeastSquares
 
 _FEWEST_GROUPS = 8

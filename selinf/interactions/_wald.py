@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc, fdtri
 
-from selinf._core.arrays import Floats
-from selinf._core.fit.sandwich import Sandwich
-from selinf._core.law.randomisation import Response
+from selinf._problem.sandwich import Sandwich
+from selinf._utils.arrays import Floats
+from selinf.interactions._randomisation import Response
 
 _MOST_POINTS = 60  # of a curve, at which degrees of freedom are worked out
 

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.doubts.doubt import Diagnosis
-from selinf._core.doubts.evidence import Evidence, checking_fit, leverages
-from selinf._core.doubts.regression import Assumed, diagnose
-from selinf._core.fit.glm import GLMFit
-from selinf._core.fit.noise import LEAST_DF
-from selinf._core.fit.weighted import WeightedColumns
-from selinf._core.frame.model_frame import ModelFrame
+from selinf._checks.doubt import Diagnosis
+from selinf._checks.evidence import Evidence, checking_fit, leverages
+from selinf._checks.regression import Assumed, diagnose
+from selinf._problem.glm import GLMFit, WeightedColumns
+from selinf._problem.noise import LEAST_DF
+from selinf._table.model_frame import ModelFrame
+from selinf._utils.arrays import Floats
 from selinf.lasso._refit import SelectedGLM
 
 

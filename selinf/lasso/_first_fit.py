@@ -5,16 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import counted, listing
-from selinf._core.doubts.doubt import Doubt
-from selinf._core.fit.families import Family
-from selinf._core.fit.firth import fit_unbiased
-from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm
-from selinf._core.fit.pseudo import PseudoData, linearise, reweighted
-from selinf._core.fit.weighted import WeightedColumns
-from selinf._core.frame.design import Design
-from selinf.lasso._homotopy import InnerProducts
+from selinf._checks.doubt import Doubt
+from selinf._problem.families import Family
+from selinf._problem.glm import GLMFit, NoFiniteFit, WeightedColumns, fit_glm, fit_unbiased
+from selinf._problem.pseudo import PseudoData, linearise, reweighted
+from selinf._rule.lasso.homotopy import InnerProducts
+from selinf._table.design import Design
+from selinf._utils.arguments import counted, listing
+from selinf._utils.arrays import Floats
 
 # Penalties, in standard deviations of a column's score under the intercept-only model.
 # Weaker ones let the fit interpolate, and stronger ones bias the weights: both cost coverage.

@@ -6,8 +6,23 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.checks import (
+from selinf._law import horizon
+from selinf._law.carving import CarvedLaw, added_noise
+from selinf._law.laws import Law, TruncatedNormal
+from selinf._line.intervals import IntervalSet
+from selinf._line.line import has_room
+from selinf._problem.families import BETA, FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._problem.noise import Noise
+from selinf._problem.splitting import fold_labels, held_out_folds, held_out_split
+from selinf._problem.variance import LassoCovariance, NoiseOptions, estimate_noise
+from selinf._result.notes import carving_note
+from selinf._result.tables import wald_table
+from selinf._rule.lasso.homotopy import Condition, InnerProducts, SelectedModel
+from selinf._rule.lasso.tuning import Tuning
+from selinf._table.model_frame import ModelFrame
+from selinf._table.reading import Policy, model_frame
+from selinf._table.sources import text_index
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_flag,
@@ -16,32 +31,15 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.fit.beta import BETA
-from selinf._core.fit.families import FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._core.fit.noise import Noise
-from selinf._core.frame.folds import fold_labels, held_out_folds, held_out_split
-from selinf._core.frame.model_frame import ModelFrame
-from selinf._core.frame.reading import Policy, model_frame
-from selinf._core.frame.sources import text_index
-from selinf._core.law import horizon
-from selinf._core.law.carving import CarvedLaw, added_noise
-from selinf._core.law.intervals import IntervalSet
-from selinf._core.law.laws import Law, TruncatedNormal
-from selinf._core.law.lines import has_room
-from selinf._core.result.notes import carving_note
-from selinf._core.result.tables import wald_table
-from selinf._core.threads import check_jobs, each
+from selinf._utils.arrays import Floats, Mask
+from selinf._utils.threads import check_jobs, each
 from selinf.lasso import _notes as wording
 from selinf.lasso._diagnosis import diagnose_lasso
 from selinf.lasso._first_fit import FirstFit, is_wide, linearisation
-from selinf.lasso._homotopy import InnerProducts
 from selinf.lasso._lines import TermLines
-from selinf.lasso._noise import LassoCovariance, NoiseOptions, estimate_noise
 from selinf.lasso._refit import SelectedGLM
-from selinf.lasso._region import Condition, SelectedModel
 from selinf.lasso._result import LassoResult
 from selinf.lasso._scales import check_penalties
-from selinf.lasso._tuning import Tuning
 
 
 def lasso_inference(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from selinf._core.arrays import Floats
-from selinf._core.fit.noise import Noise
+from selinf._problem.noise import Noise
+from selinf._rule.lasso.homotopy import SelectedModel
+from selinf._utils.arrays import Floats
 from selinf.lasso._first_fit import Linearisation
-from selinf.lasso._region import SelectedModel
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from selinf._core.arrays import Mask
-from selinf._core.fit.families import Family
-from selinf._core.fit.noise import Noise
-from selinf._core.result.notes import gaussian_guarantee, slope_target
-from selinf.lasso._tuning import Tuning
+from selinf._problem.families import Family
+from selinf._problem.noise import Noise
+from selinf._result.notes import gaussian_guarantee, slope_target
+from selinf._rule.lasso.tuning import Tuning
+from selinf._utils.arrays import Mask
 
 
 def target(family: Family) -> str:

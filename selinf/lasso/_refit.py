@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import require
-from selinf._core.fit.families import Family
-from selinf._core.fit.glm import GLMFit, NoFiniteFit, fit_glm, profile_information
-from selinf._core.frame.design import Design
-from selinf._core.result.tables import wald_table
+from selinf._problem.families import Family
+from selinf._problem.glm import GLMFit, NoFiniteFit, fit_glm, profile_information
+from selinf._result.tables import wald_table
+from selinf._table.design import Design
+from selinf._utils.arguments import require
+from selinf._utils.arrays import Floats, Ints
 from selinf.lasso._first_fit import lasso_glm
 
 

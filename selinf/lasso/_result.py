@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from selinf._core.arrays import Floats
-from selinf._core.result.base import ConditionalResult
+from selinf._result.result import ConditionalResult
+from selinf._utils.arrays import Floats
 from selinf.lasso._refit import SelectedGLM
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import check_count, check_positive
+from selinf._utils.arguments import check_count, check_positive
+from selinf._utils.arrays import Floats
 
 
 def check_penalties(name: str, values: Any) -> Floats:

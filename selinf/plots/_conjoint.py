@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 from selinf.plots._style import GREY, axes_or_new, literal, looks
 
 if TYPE_CHECKING:

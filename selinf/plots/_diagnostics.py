@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from selinf._core.arrays import Floats
+from selinf._utils.arrays import Floats
 from selinf.plots._style import BLUE, GREY, STYLE, VERMILION, literal
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
+from selinf._utils.arrays import Floats, Mask
 from selinf.plots._intervals import band, positions
 from selinf.plots._style import BLUE, GREY, INK, axes_or_new, literal, say_empty
 

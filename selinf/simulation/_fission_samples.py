@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from selinf._core.checks import Seed, check_choice
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._utils.arguments import Seed, check_choice
 from selinf.simulation._generators import Sample, draw_response, unit_noise
 
 

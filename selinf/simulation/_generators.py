@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import Seed, check_choice, check_count, check_positive
-from selinf._core.fit.beta import BETA
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._problem.families import BETA, GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._utils.arguments import Seed, check_choice, check_count, check_positive
+from selinf._utils.arrays import Floats
 
 _PAPER_SLOPES = {
     "gaussian": (1, -0.5, 0.5),

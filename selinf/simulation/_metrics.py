@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.result.tables import table_of
+from selinf._result.tables import table_of
 
 
 def score(table: pd.DataFrame, target: Any, **labels: Any) -> pd.DataFrame:

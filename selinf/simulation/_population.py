@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import Seed, check_count, suggestion
+from selinf._utils.arguments import Seed, check_count, suggestion
+from selinf._utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from selinf._core.checks import Seed, check_count, counted, resolve_seed
-from selinf._core.frame.sources import detached
-from selinf._core.progress import with_progress
+from selinf._table.sources import detached
+from selinf._utils.arguments import Seed, check_count, counted, resolve_seed
+from selinf._utils.progress import with_progress
 from selinf.simulation._cluster import on_cluster
 
 Trial = Callable[[np.random.Generator], Any]

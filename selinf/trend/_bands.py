@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.linalg import lapack, solveh_banded
 from scipy.special import ndtr, ndtri, owens_t, stdtr
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.compiled import compiled
-from selinf._core.result.tables import table_of, wald_columns
-from selinf._core.roots import root
+from selinf._result.tables import table_of, wald_columns
+from selinf._utils.arrays import Floats, Ints
+from selinf._utils.compiled import compiled
+from selinf._utils.roots import root
 from selinf.trend._covariance import Dependence
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, fdtrc, ndtr, ndtri
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.doubts.doubt import FALSE_ALARM, HARMFUL, Diagnosis, Doubt
-from selinf._core.fit.noise import LEAST_DF
+from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Diagnosis, Doubt
+from selinf._problem.noise import LEAST_DF
+from selinf._utils.arrays import Floats, Ints
 from selinf.trend._correlation import Likelihood, more_correlation
 from selinf.trend._differences import (
     DF_PER_DIFFERENCE,

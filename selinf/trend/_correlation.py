@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Mask
+from selinf._utils.arrays import Floats, Mask
 from selinf.trend._kalman import Trend, least_deviance
 
 # The autoregression's part of the variance. Less than all suits noise with a longer memory.

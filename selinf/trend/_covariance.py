@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cholesky_banded
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.compiled import compiled
+from selinf._utils.arrays import Floats, Ints, Mask
+from selinf._utils.compiled import compiled
 
 _NEGLIGIBLE = 1e-12  # a correlation that cannot show in a standard error
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from selinf._core.arrays import Floats, Ints, Mask
+from selinf._utils.arrays import Floats, Ints, Mask
 from selinf.trend._covariance import Dependence
 
 _CUT = 3.0

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import check_count, check_positive, counted, require
-from selinf._core.frame.dates import as_dates, days_since
-from selinf._core.frame.sources import to_pandas_or_numpy
-from selinf._core.progress import with_progress
+from selinf._table.columns import as_dates, days_since
+from selinf._table.sources import to_pandas_or_numpy
+from selinf._utils.arguments import check_count, check_positive, counted, require
+from selinf._utils.arrays import Floats, Ints
+from selinf._utils.progress import with_progress
 from selinf.trend._grid import interpolation, spacings
 from selinf.trend._solvers import active_set, interior_point, objective
 from selinf.trend._sweep import sweep

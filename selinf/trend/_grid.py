@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints
 
 
 def spacings(x: Floats, degree: int) -> Floats:

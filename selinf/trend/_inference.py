@@ -7,8 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints, Mask
-from selinf._core.checks import (
+from selinf._checks.doubt import REUSE, Doubt
+from selinf._problem.noise import LEAST_DF, Covariance, check_covariance
+from selinf._table.reading import Policy
+from selinf._utils.arguments import (
     Seed,
     check_choice,
     check_count,
@@ -20,9 +22,7 @@ from selinf._core.checks import (
     private_stream,
     resolve_seed,
 )
-from selinf._core.doubts.doubt import REUSE, Doubt
-from selinf._core.fit.noise import LEAST_DF, Covariance, check_covariance
-from selinf._core.frame.reading import Policy
+from selinf._utils.arrays import Floats, Ints, Mask
 from selinf.fission import split
 from selinf.trend._bands import Bands, Multiplier, Projection, determines
 from selinf.trend._checks import Checked, diagnose

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.compiled import compiled
+from selinf._utils.arrays import Floats
+from selinf._utils.compiled import compiled
 
 # The order of the trend's differences that are white noise, and the part of its slope that is
 # left after one step.

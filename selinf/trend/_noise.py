@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.fit.noise import LEAST_DF, check_noise
+from selinf._problem.noise import LEAST_DF, check_noise
+from selinf._utils.arrays import Floats, Mask
 from selinf.trend._correlation import Estimate, Likelihood, estimate_correlation, whole_lags
 from selinf.trend._covariance import Autoregression, Dependence
 from selinf.trend._differences import DF_PER_DIFFERENCE, differences, order_for, trimmed_scale

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from selinf._core.checks import counted
+from selinf._utils.arguments import counted
 from selinf.trend._noise import SeriesNoise
 
 Method = Literal["fission", "splitting", "reuse"]

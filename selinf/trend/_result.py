@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from selinf import plots
-from selinf._core.arrays import Floats, Ints
-from selinf._core.result.base import Result
+from selinf._result.result import Result
+from selinf._utils.arrays import Floats, Ints
 from selinf.plots._fits import trend_with_data
 from selinf.trend._bands import Bands, Projection
 from selinf.trend._filtering import TrendFit

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Mask
-from selinf._core.checks import listing, require
-from selinf._core.fit.families import GAUSSIAN
-from selinf._core.frame.columns import holds_numbers, is_categorical
-from selinf._core.frame.formula import Formula
-from selinf._core.frame.reading import Policy, model_frame
-from selinf._core.frame.sources import as_table, as_vector, has_row_labels, to_pandas_or_numpy
+from selinf._problem.families import GAUSSIAN
+from selinf._table.columns import holds_numbers, is_categorical
+from selinf._table.formula import Formula
+from selinf._table.reading import Policy, model_frame
+from selinf._table.sources import as_table, as_vector, has_row_labels, to_pandas_or_numpy
+from selinf._utils.arguments import listing, require
+from selinf._utils.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from selinf._core.arrays import Floats
-from selinf._core.compiled import SUMS, compiled, inner
+from selinf._utils.arrays import Floats
+from selinf._utils.compiled import SUMS, compiled, inner
 from selinf.trend._sweep import sweep
 
 _SLACK = 1e-10  # by which |u| may pass lam at a certified solution

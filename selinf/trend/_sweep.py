@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from selinf._core.arrays import Floats
-from selinf._core.compiled import compiled
+from selinf._utils.arrays import Floats
+from selinf._utils.compiled import compiled
 
 
 def _allocate(typing_context: Any) -> Any:

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 PARTS = """
 from typing import NamedTuple
-from selinf._core.compiled import compiled
+from selinf._utils.compiled import compiled
 
 class Pair(NamedTuple):
     first: int
@@ -40,7 +40,7 @@ UNCHANGED = 50
 """
 KERNELS = """
 from selinf import constants
-from selinf._core.compiled import SUMS, compiled
+from selinf._utils.compiled import SUMS, compiled
 from selinf.constants import NAMED, TABLE
 from selinf.parts import divide, outer
 

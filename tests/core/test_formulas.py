@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import selinf
-from selinf._core.frame.reading import model_frame
+from selinf._table.reading import model_frame
 
 
 def plain_table(n=200):

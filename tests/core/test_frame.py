@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from scipy import sparse
 
 import selinf
-from selinf._core.frame.reading import model_frame
+from selinf._table.reading import model_frame
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from scipy.special import polygamma
 from statsmodels.othermod.betareg import BetaModel
 
 import selinf
-from selinf._core.fit.beta import trigamma
+from selinf._problem.families import trigamma
 from selinf.simulation import glm_sample
 
 

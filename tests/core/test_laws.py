@@ -8,7 +8,7 @@ from scipy.optimize import bisect
 from support import assert_uniform
 
 from selinf import IntervalSet, TruncatedChi, TruncatedNormal
-from selinf._core.roots import root
+from selinf._utils.roots import root
 
 INF = np.inf
 

@@ -6,12 +6,11 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from support import load_case, reference_cases
 
-from selinf._core.fit import sandwich
-from selinf._core.fit.beta import BETA
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON
-from selinf._core.fit.glm import fit_glm, profile_information
-from selinf._core.fit.noise import Noise
-from selinf._core.fit.sandwich import Sandwich
+from selinf._problem import sandwich
+from selinf._problem.families import BETA, GAUSSIAN, LOGISTIC, POISSON
+from selinf._problem.glm import fit_glm, profile_information
+from selinf._problem.noise import Noise
+from selinf._problem.sandwich import Sandwich
 from selinf.simulation import glm_sample
 
 

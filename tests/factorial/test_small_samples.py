@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from selinf import factorial_inference
-from selinf._core.law.intervals import IntervalSet
+from selinf._line.intervals import IntervalSet
 from selinf.factorial._laws import Screened
 
 

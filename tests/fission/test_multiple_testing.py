@@ -9,8 +9,8 @@ from scipy.special import stdtr
 from statsmodels.stats.multitest import multipletests
 from support import assert_covers, assert_uniform
 
-from selinf._core.doubts.doubt import REUSE
-from selinf._core.result.tables import adjust_p
+from selinf._checks.doubt import REUSE
+from selinf._result.tables import adjust_p
 from selinf.fission import adapt, multiple_testing, star
 from selinf.fission._estimated_sigma import Estimates, split_estimates
 from selinf.fission._smoothing import local_mean

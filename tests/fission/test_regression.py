@@ -8,10 +8,10 @@ from sklearn.model_selection import PredefinedSplit
 from support import assert_covers, load_case, reference_cases
 
 import selinf
-from selinf._core.fit.families import GAUSSIAN, LOGISTIC, POISSON
-from selinf._core.fit.glm import fit_glm
-from selinf._core.fit.noise import Noise
-from selinf._core.result.tables import wald_table
+from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON
+from selinf._problem.glm import fit_glm
+from selinf._problem.noise import Noise
+from selinf._result.tables import wald_table
 from selinf.fission import explore
 from selinf.fission._part import glm_slopes
 from selinf.fission._selection import cross_validated_lasso, lasso_step

@@ -10,14 +10,13 @@ from sklearn.linear_model import ElasticNet
 from support import load_case, probes, reference_cases
 
 import selinf
-from selinf._core.fit.noise import Noise
-from selinf._core.law.carving import CarvedLaw
-from selinf._infer import lasso_rule
-from selinf._infer.candidates import Candidates
-from selinf._infer.problem import from_full_model
 from selinf._infer.reading import read_model
-from selinf._infer.stepwise import StepwiseRule
-from selinf._infer.wide import from_rows
+from selinf._law.carving import CarvedLaw
+from selinf._problem.noise import Noise
+from selinf._problem.problem import Candidates, from_full_model
+from selinf._problem.wide import from_rows
+from selinf._rule.lasso import rule as lasso_rule
+from selinf._rule.stepwise import StepwiseRule
 from selinf.simulation import glm_sample
 
 

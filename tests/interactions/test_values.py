@@ -9,7 +9,7 @@ from support import load_case, reference_cases
 from theorem_2 import theorem_2
 
 import selinf
-from selinf._core.fit import subspaces
+from selinf._problem import subspaces
 from selinf.interactions import _products as products
 from selinf.simulation import additive_sample
 

@@ -7,7 +7,7 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints
 from selinf.factorial._general.layout import Effect, Layout
 from selinf.factorial._general.regression import orthonormal
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from selinf._core.arrays import Floats
-from selinf._core.frame.sources import text_index
-from selinf._core.result.tables import COLUMNS, term_table, wald_columns
+from selinf._result.tables import COLUMNS, term_table, wald_columns
+from selinf._table.sources import text_index
+from selinf._utils.arrays import Floats
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._general.aliases import Aliases, empty_cells
 from selinf.factorial._general.layout import Effect, Layout

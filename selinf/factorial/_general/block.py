@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainccinv, betaincinv, chdtrc, chdtri, fdtrc
 
-from selinf._core.arrays import Floats, Mask
+from selinf._utils.arrays import Floats, Mask
 from selinf.factorial._general.layout import Effect
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats
-from selinf._core.checks import listing
-from selinf._core.doubts.doubt import Diagnosis, Doubt
+from selinf._checks.doubt import Diagnosis, Doubt
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats
 from selinf.factorial import _doubts as shared
 from selinf.factorial._dependence import dependence
 from selinf.factorial._general.analysis import GeneralAnalysis

@@ -6,9 +6,9 @@ from math import comb
 
 import numpy as np
 
-from selinf._core import limits
-from selinf._core.arrays import Mask
-from selinf._core.checks import listing
+from selinf._utils import limits
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Mask
 from selinf.factorial._general.aliases import Aliases
 from selinf.factorial._general.analysis import GeneralAnalysis
 from selinf.factorial._general.block import Block

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints
 
 Effect = tuple[int, ...]
 Rows = tuple[list[str], Floats]  # labels, and for each its weights on the coefficients

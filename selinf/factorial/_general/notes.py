@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtrc
 
-from selinf._core.checks import counted, listing
+from selinf._utils.arguments import counted, listing
 from selinf.factorial._general.analysis import GeneralAnalysis
 from selinf.factorial._general.layout import Layout
 from selinf.factorial._general.regression import Regression

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._core.arrays import Floats, Ints
-from selinf._core.checks import listing, suggestion
-from selinf._core.frame.columns import is_categorical
-from selinf._core.frame.model_frame import ModelFrame, Term
-from selinf._core.frame.sources import as_table
+from selinf._table.columns import is_categorical
+from selinf._table.model_frame import ModelFrame, Term
+from selinf._table.sources import as_table
+from selinf._utils.arguments import listing, suggestion
+from selinf._utils.arrays import Floats, Ints
 from selinf.factorial._general.layout import Factor, Layout, Slope
 
 _MOST_NUMERIC_LEVELS = 30  # beyond this, a column of numbers is a measurement

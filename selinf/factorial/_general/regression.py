@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from selinf._core import limits
-from selinf._core.arrays import Floats, Ints
+from selinf._utils import limits
+from selinf._utils.arrays import Floats, Ints
 from selinf.factorial._general.block import Block
 from selinf.factorial._general.layout import Effect, Layout, ancestors
 from selinf.factorial._general.lenth import pseudo_standard_error

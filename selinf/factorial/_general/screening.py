@@ -8,9 +8,9 @@ from math import comb
 import numpy as np
 from scipy.special import ndtri
 
-from selinf._core import limits
-from selinf._core.arrays import Floats
-from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
+from selinf._line.intervals import WHOLE_LINE, IntervalSet
+from selinf._utils import limits
+from selinf._utils.arrays import Floats
 from selinf.factorial._general.aliases import Aliases
 from selinf.factorial._general.block import Block
 from selinf.factorial._general.layout import Effect, Layout

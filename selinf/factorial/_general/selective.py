@@ -8,11 +8,11 @@ from math import comb, prod
 import numpy as np
 from scipy.special import stdtrit
 
-from selinf._core.arrays import Floats
-from selinf._core.law.carving import CarvedLaw
-from selinf._core.law.intervals import WHOLE_LINE, IntervalSet
-from selinf._core.law.laws import Law, TruncatedChi
-from selinf._core.result.tables import COLUMNS, wald_columns
+from selinf._law.carving import CarvedLaw
+from selinf._law.laws import Law, TruncatedChi
+from selinf._line.intervals import WHOLE_LINE, IntervalSet
+from selinf._result.tables import COLUMNS, wald_columns
+from selinf._utils.arrays import Floats
 from selinf.factorial._general.block import Block
 from selinf.factorial._general.layout import ancestors
 from selinf.factorial._general.regression import Regression

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selinf._core.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints
 
 _BATCH_ROWS = 2048  # few enough to stay in the processor's cache
 _SATURATED = 1 - 1e-8  # a leverage at which no residual is left

@@ -1,0 +1,1 @@
+"""The checks of one data set against what the laws assumed."""

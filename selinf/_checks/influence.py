@@ -1,0 +1,70 @@
+"""Does an estimate rest on a few rows: outliers, or a handful of events?"""
+
+import numpy as np
+from scipy.special import stdtr
+
+from selinf._checks.doubt import FALSE_ALARM, Doubt
+from selinf._checks.evidence import Evidence
+from selinf._utils.arguments import listing
+from selinf._utils.arrays import Floats, Ints
+
+_LEAST_SHIFT = 0.75  # in standard errors
+# An estimate as skewed as a Poisson count with mean 4.
+_MOST_SKEWNESS = 0.5
+_EVENTS_PER_TERM = 5
+
+
+def influence(evidence: Evidence, remedy: str) -> list[Doubt]:
+    """Rows that the model finds too extreme, and whose deletion moves an estimate."""
+    if not len(evidence.terms):
+        return []
+    n = len(evidence.y)
+    suspects = np.flatnonzero(np.abs(evidence.studentised) > 2.5)
+    suspects = suspects[_chance(evidence, suspects) * n < FALSE_ALARM]
+    deleted = evidence.studentised[suspects] / np.sqrt(1 - evidence.leverage[suspects])
+    shift = np.abs(evidence.unit_contrasts[:, suspects] * deleted)
+    moves = shift > _LEAST_SHIFT
+    if not moves.any():
+        return []
+    order = np.argsort(-shift.max(axis=0), kind="stable")[: moves.any(axis=0).sum()]
+    rows = tuple(evidence.frame.response.index[suspects[order]].tolist())
+    terms = evidence.worst(moves.sum(axis=1) > 0, shift.max(axis=1))
+    subject = f"Row {listing(rows)} is" if len(rows) == 1 else f"Rows {listing(rows)} are"
+    message = (
+        f"{subject} far from the fit. Leaving one out moves {listing(terms)} by up to "
+        f"{shift.max():.1f} standard errors."
+    )
+    return [Doubt("influence", terms, message, f"Correct any error there. {remedy}", rows)]
+
+
+def _chance(evidence: Evidence, rows: Ints) -> Floats:
+    """Each row's two-sided chance of so extreme a response."""
+    if not evidence.family.is_linear:
+        fit = evidence.fit
+        return 2 * evidence.family.tail(fit.predictor[rows], evidence.y[rows], fit.precision)
+    # Studentised by the other rows alone, a residual has Student's law.
+    df = evidence.df
+    squares = evidence.studentised[rows] ** 2
+    return 2 * stdtr(df - 1, -np.sqrt(squares * (df - 1) / np.maximum(df - squares, 1e-12)))
+
+
+def few_events(evidence: Evidence) -> list[Doubt]:
+    """Too few events for the normal approximation: in all, or behind one term."""
+    remedy = "Merge rare levels, leave out sparse columns, or use fewer terms."
+    y, terms = evidence.y, evidence.terms
+    prior = np.broadcast_to(evidence.family.prior, y.shape)
+    events = round(float(prior @ y))
+    if evidence.family.is_binary:
+        events = min(events, round(float(prior @ (1 - y))))
+    if events < _EVENTS_PER_TERM * len(terms):
+        kind = "rows in the rarer class" if evidence.family.is_binary else "events"
+        message = f"There are {events} {kind} for {len(terms)} terms, too few for normal theory."
+        return [Doubt("few-events", tuple(terms), message, remedy)]
+    contrasts = evidence.unit_contrasts
+    row_skewness = evidence.family.skewness(evidence.fit.predictor) / np.sqrt(prior)
+    skewness = np.abs((contrasts * evidence.shares) @ row_skewness)
+    sparse = evidence.worst(skewness > _MOST_SKEWNESS, skewness)
+    if not sparse:
+        return []
+    message = f"Only a handful of events bear on {listing(sparse)}, too few for normal theory."
+    return [Doubt("few-events", sparse, message, remedy)]

@@ -1,1 +1,0 @@
-"""Machinery that the methods share. Its public names are exported by `selinf`."""

@@ -1,1 +1,0 @@
-"""Step 4: checks of this data set against what the laws assumed."""

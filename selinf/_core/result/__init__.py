@@ -1,1 +1,0 @@
-"""Step 5: the laws and the doubts become a result, with its tables and notes."""

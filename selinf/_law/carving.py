@@ -1,0 +1,131 @@
+"""The law of an estimate when the selection saw it through added noise: carving, on a lattice.
+
+The selection sees u = t + noise. Given everything else that it saw, and u modulo a step, u can
+only be one of a lattice of points. The rule is run at each, and those that give the observed
+selection remain. The estimate t is then a mixture of normal laws, one for each such point.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri, expit, fdtrc, logit, ndtri_exp
+
+from selinf._law.laws import Law
+from selinf._law.masses import log_mass, log_sum
+from selinf._law.student_masses import log_student_mass
+from selinf._line.intervals import IntervalSet
+from selinf._problem.noise import Noise
+from selinf._utils.arguments import private_stream
+from selinf._utils.arrays import Floats
+from selinf._utils.compiled import compiled
+
+# How far the lattice reaches beyond the estimate and its noisy copy, in standard errors. A point
+# that is left out could only have made a remote target less likely, so the cut is cautious.
+_REACH_IF_RUN = 8
+_REACH_IF_KNOWN = 40
+
+# Where the selection stands, by the shift in u in standard errors: a test, or the whole region.
+Agreement = Callable[[float], bool] | IntervalSet
+
+
+@compiled()
+def _log_odds_above(
+    points: Floats, share: float, mean: float, power: float, observed: float
+) -> float:
+    """`points` and `mean` are in standard errors from the estimate, which is `observed` from 0."""
+    spread = math.sqrt(1 - share)
+    below = above = -math.inf
+    for point in points:
+        centre = (share * point + (1 - share) * mean) / spread
+        # The component's weight, over its density at the estimate, in which `mean` cancels.
+        weight = -share * point * point / (2 * (1 - share))
+        lowest = -observed / spread if power >= 0 else -math.inf
+        exponent, size = max(power, 0.0), observed / spread
+        below = log_sum(below, weight + log_mass(lowest, 0.0, centre, exponent, size))
+        above = log_sum(above, weight + log_mass(0.0, math.inf, centre, exponent, size))
+    return above - below
+
+
+@dataclass(frozen=True, eq=False)
+class CarvedLaw(Law):
+    """A mixture of normal laws, whose interval is never longer than fission's.
+
+    Attributes
+    ----------
+    share : float
+        The share of the estimate's information that the selection saw.
+    points : ndarray
+        The values of the noisy estimate, on its lattice, that give the same selection.
+    """
+
+    estimate: float
+    std_error: float
+    share: float
+    points: Floats
+    df: int | None = None
+    residual_df: float = np.inf
+
+    @classmethod
+    def of(
+        cls,
+        estimate: float,
+        std_error: float,
+        seen: float,
+        noise_sd: float,
+        agrees: Agreement,
+        df: int | None = None,
+        residual_df: float = np.inf,
+    ) -> "CarvedLaw":
+        """`seen` is the estimate plus noise of standard deviation `noise_sd`."""
+        step = noise_sd / std_error
+        gap = (estimate - seen) / std_error
+        if isinstance(agrees, IntervalSet):
+            reach = _REACH_IF_KNOWN + min(abs(seen) / std_error, _REACH_IF_KNOWN)
+        else:
+            reach = _REACH_IF_RUN
+        first = math.ceil((min(gap, 0) - reach) / step)
+        last = math.floor((max(gap, 0) + reach) / step)
+        shifts = step * np.arange(first, last + 1)
+        if isinstance(agrees, IntervalSet):
+            same = np.searchsorted(agrees.bounds.ravel(), shifts) % 2 == 1
+        else:
+            same = np.array([shift != 0 and agrees(shift) for shift in shifts])
+        points = seen + std_error * shifts[same | (shifts == 0)]
+        return cls(estimate, std_error, 1 / (1 + step**2), points, df, residual_df)
+
+    @cached_property
+    def _standard_points(self) -> Floats:
+        return (self.points - self.estimate) / self.std_error
+
+    def _log_odds_above(self, mean: float) -> float:
+        power = self.df - 1.0 if self.df else -1.0
+        observed = self.estimate / self.std_error if self.df else 1.0
+        log_odds = _log_odds_above(self._standard_points, self.share, mean, power, observed)
+        if self.residual_df == np.inf:
+            return log_odds
+        if self.df:
+            return _as_f(log_odds, self.df, self.residual_df)
+        return _as_t(log_odds, self.residual_df)
+
+
+def _as_t(log_odds: float, df: float) -> float:
+    """Read the z-statistic with these odds as a t-statistic, as an ordinary test would."""
+    z = -float(ndtri_exp(-np.logaddexp(0, abs(log_odds))))
+    above = log_student_mass(0.0, np.inf, z, float(df), 0.0, 1.0)
+    below = log_student_mass(-np.inf, 0.0, z, float(df), 0.0, 1.0)
+    return math.copysign(above - below, log_odds)
+
+
+def _as_f(log_odds: float, df: int, residual_df: float) -> float:
+    """Likewise a chi-squared statistic as an F statistic."""
+    upper = max(float(expit(log_odds)), 1e-300)
+    upper = float(fdtrc(df, residual_df, chdtri(df, upper) / df))
+    return float(logit(min(max(upper, 1e-300), 1 - 1e-16)))
+
+
+def added_noise(noise: Noise, rows: int, share: float, seed: int) -> Floats:
+    """What leaves `share` of a response's information, from a stream that nothing else uses."""
+    return noise.scaled(np.sqrt(1 / share - 1)).draw((rows,), private_stream(seed).spawn(3)[2])

@@ -1,0 +1,1 @@
+"""The line: the responses that differ from the observed one in one statistic only."""

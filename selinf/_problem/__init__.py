@@ -1,0 +1,1 @@
+"""The problem: a model reduced to least squares of z on U, with the noise in z."""

@@ -1,0 +1,1 @@
+"""The result: the laws and the doubts, as tables and notes."""

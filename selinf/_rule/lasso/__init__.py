@@ -1,0 +1,1 @@
+"""The lasso, solved exactly along a line or by descent."""

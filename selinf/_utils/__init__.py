@@ -1,0 +1,1 @@
+"""What every step uses: checks of arguments, limits, seeds, kernels, threads and files."""
