@@ -14,7 +14,7 @@ import pandas as pd
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf._problem.families import GAUSSIAN, LOGISTIC, choose_family
+from selinf._problem.families import choose_family
 from selinf._problem.glm import fit_glm
 from selinf.simulation import glm_sample
 
@@ -70,7 +70,7 @@ def _quality(method: Callable[..., pd.DataFrame]) -> str:
 def _large(family: str) -> tuple[float, float]:
     X, y, *_ = glm_sample(family, n=100_000, p=200, rng=1)
     ours = cpu(partial(_table, X, y), 1)
-    model, X = choose_family(family, [GAUSSIAN, LOGISTIC]), np.asfortranarray(X)
+    model, X = choose_family(family), np.asfortranarray(X)
     return ours, cpu(lambda: fit_glm(X, y, model, np.zeros(len(y))), 1, warm=False)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
-from selinf._problem.families import BETA, GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._problem.glm import fit_glm
+from selinf._problem.families import LOGISTIC, choose_family
+from selinf._problem.glm import WeightedColumns, fit_glm
 from selinf._problem.pseudo import linearise
 from selinf.simulation import glm_sample
 
@@ -19,9 +19,8 @@ def sicore_p_values(X: Any, y: Any, family: str, lam: float) -> np.ndarray:
     from sklearn.linear_model import Lasso
 
     X, zero = (X - X.mean(axis=0)) / X.std(axis=0), np.zeros(len(y))
-    pseudo = linearise(
-        X, fit_glm(X, y, choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA]), zero), zero
-    )
+    fit = fit_glm(X, y, choose_family(family), zero)
+    pseudo = linearise(fit, WeightedColumns(X, fit.weight), zero)
     U, gram = pseudo.U, pseudo.U.T @ pseudo.U
     solver = Lasso(lam / len(y), fit_intercept=False, precompute=gram, tol=1e-12, max_iter=10**5)
 

@@ -13,10 +13,10 @@ from support import probes
 
 import selinf
 from selinf._law import horizon
+from selinf._rule.boosting import smoothers, walker
 from selinf._rule.lasso import group as group_lasso
 from selinf._utils.compiled import Kernel
-from selinf.boosting import _smoothers, _walker
-from selinf.fission import _selection
+from selinf.fission import _lasso
 from selinf.trend import _bands
 
 
@@ -30,7 +30,7 @@ def data(n, p, slope):
 def assert_same_answers(first, second):
     assert first.selected == second.selected and len(first.regions) == len(first.selected) > 1
     assert_allclose(first.table["p_value"], second.table["p_value"], rtol=1e-6)
-    for level in (0.95, horizon.LEVEL):
+    for level in (0.95, horizon._LEVEL):
         errors = first.table[["std_error"]].to_numpy()
         limits = (result.conf_int(level) / errors for result in (first, second))
         assert_allclose(*limits, rtol=1e-6, atol=1e-6)
@@ -50,9 +50,9 @@ CALLS = {
 def test_the_horizon_keeps_its_bound(call, n, slope, sigma, monkeypatch):
     X, y = data(n, 110, slope)
     cut = CALLS[call](X, y, sigma=sigma)
-    monkeypatch.setattr(horizon, "MOST_FOR_WHOLE_LINES", 10**6)
+    monkeypatch.setattr("selinf._line.line._MOST_FOR_WHOLE_LINES", 10**6)
     whole = CALLS[call](X, y, sigma=sigma)
-    assert horizon.NOTE in cut.notes and horizon.NOTE not in whole.notes
+    assert horizon.HORIZON_NOTE in cut.notes and horizon.HORIZON_NOTE not in whole.notes
     assert_same_answers(cut, whole)
 
 
@@ -77,13 +77,16 @@ def test_wide_boosting_needs_neither_all_products_nor_all_learners(learners, fol
     if learners == "spline":
         learners = [selinf.boosting.Spline(f"x{j + 1}", knots=1, df=3) for j in range(14)]
     options = {"learners": learners, "mstop": 5, "nu": 0.5, "folds": folds, "sigma": 1, "rng": 1}
-    monkeypatch.setattr(_walker, "_LEAST_SCREENED", 10**6)
+    monkeypatch.setattr(walker, "_LEAST_SCREENED", 10**6)
     plain = selinf.boosting_inference(X, y, **options)
-    monkeypatch.setattr(_walker, "_LEAST_SCREENED", 1)
-    monkeypatch.setattr(_walker, "_SHORTLIST", 2)
-    monkeypatch.setattr(_smoothers, "_MOST_ALWAYS_HELD", 1)
+    monkeypatch.setattr(walker, "_LEAST_SCREENED", 1)
+    monkeypatch.setattr(walker, "_SHORTLIST", 2)
+    monkeypatch.setattr(smoothers, "_MOST_ALWAYS_HELD", 1)
     lean = selinf.boosting_inference(X, y, **options)
-    assert lean._engine.booster.smoothers._is_wide and not plain._engine.booster.smoothers._is_wide
+    assert (
+        lean._selection.booster.smoothers._is_wide
+        and not plain._selection.booster.smoothers._is_wide
+    )
     assert_same_answers(lean, plain)
     assert pickle.loads(pickle.dumps(lean)).path == plain.path
 
@@ -135,7 +138,7 @@ def test_threads_change_no_number(call):
     ("module", "name", "call"),
     [
         (group_lasso, "_descend", lambda X, y: selinf.interaction_inference(X, y, rng=1)),
-        (_selection, "_descend", lambda X, y: selinf.fission_inference(X, y, rng=1)),
+        (_lasso, "_descend", lambda X, y: selinf.fission_inference(X, y, rng=1)),
         (_bands, "_add_forms", lambda X, y: selinf.trend_inference(X[:, 0], y, rng=1)),
     ],
 )
@@ -177,7 +180,7 @@ def test_a_first_call_says_once_that_it_compiles_and_the_import_does_not(tmp_pat
 
 def test_the_aic_of_wide_boosting_is_that_of_its_hat_matrices(monkeypatch):
     X, y = data(30, 40, 1)
-    monkeypatch.setattr(_smoothers, "_MOST_ALWAYS_HELD", 1)
+    monkeypatch.setattr(smoothers, "_MOST_ALWAYS_HELD", 1)
     result = selinf.boosting_inference(X, y, mstop=8, nu=0.5, stop="aic", sigma=1, draws=100, rng=1)
     X, y = X - X.mean(axis=0), y - y.mean()
     U, left = X / np.linalg.norm(X, axis=0), np.eye(30)

@@ -196,7 +196,7 @@ def test_a_strong_effect_that_is_lost_is_named():
 def test_folds_keep_clusters_together():
     X, mean, noise, remedy = clustered(np.random.default_rng(0))
     result = selinf.boosting_inference(X, mean + noise, mstop=10, folds=3, rng=1, **remedy)
-    for train in result._engine.booster.smoothers.trains[1:]:
+    for train in result._selection.booster.smoothers.trains[1:]:
         assert set(remedy["cluster"][train]).isdisjoint(remedy["cluster"][~train])
 
 

@@ -1,5 +1,7 @@
 """Does the mean bend along a column where the model is straight?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -11,15 +13,15 @@ from selinf._utils.arrays import Floats
 _LEAST_SHARE = 0.005  # of the residual variance, for a bend to be worth a doubt
 
 
-def curvature(evidence: Evidence, remedy: str | None = None) -> list[Doubt]:
+def curvature(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
     """Score tests for adding a parabola or a bounded S-shape in each column."""
     x = evidence.screened
     z = np.maximum(_bend(evidence, x, x * x), _bend(evidence, x, x / (1 + np.abs(x))))
-    found = 2 * ndtr(-z) * 2 * len(z) < 1.5 * FALSE_ALARM
-    found &= z**2 > _LEAST_SHARE * x.shape[1]
+    bends = 2 * ndtr(-z) * 2 * len(z) < 1.5 * FALSE_ALARM
+    bends &= z**2 > _LEAST_SHARE * x.shape[1]
     # The columns of a formula's own basis are curves already.
     blocks = evidence.frame.owners
-    names = [evidence.names[j] for j in np.argsort(-z) if found[j]]
+    names = [evidence.names[j] for j in np.argsort(-z) if bends[j]]
     names = [name for name in names if name not in blocks]
     if not names:
         return []
@@ -28,7 +30,7 @@ def curvature(evidence: Evidence, remedy: str | None = None) -> list[Doubt]:
         "the curve passes for noise."
     )
     example = names[0] if names[0].isidentifier() else "x"
-    remedy = remedy or f"Give the formula a spline or a log, such as `bs({example}, df=5)`."
+    remedy = f"Give the formula a spline or a log, such as `bs({example}, df=5)`."
     return [Doubt("curvature", tuple(names), message, remedy)]
 
 

@@ -1,21 +1,22 @@
 """Are the rows independent? Dependence shows in their order, or in values that they share."""
 
+from collections.abc import Sequence
+
 import numpy as np
-import pandas as pd
 from scipy.special import fdtrc
 
 from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
 from selinf._checks.evidence import Evidence, upper_tail
+from selinf._checks.groups import tied_groupings, unused_groupings
 from selinf._utils.arguments import listing
-from selinf._utils.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints, row_squares
 
 _WINDOWS = (2, 6, 20)
-_FEWEST_GROUPS = 6
-_MOST_CANDIDATES = 30
 
 
-def dependence(evidence: Evidence, curved: tuple[str, ...] = ()) -> list[Doubt]:
-    """`curved` are columns whose tied rows are alike for another reason."""
+def dependence(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
+    # Where the mean bends along a column, its tied rows are alike for that reason.
+    curved = tuple(term for doubt in found if doubt.code == "curvature" for term in doubt.terms)
     # Bounded residuals keep a few outliers from passing for a pattern.
     residual = np.clip(evidence.studentised, -3, 3)
     residual = (residual - residual.mean()) / residual.std()
@@ -55,11 +56,13 @@ def _long_run(values: Floats, window: int) -> Floats:
     zeros = np.zeros((len(values), window))
     totals = np.cumsum(np.hstack([zeros, values, zeros]), axis=1)
     moving = totals[:, window:] - totals[:, :-window]
-    return np.einsum("ij,ij->i", moving, moving) / window
+    return row_squares(moving) / window
 
 
 def _in_groups(evidence: Evidence, residual: Floats, curved: tuple[str, ...]) -> list[Doubt]:
-    candidates = {name: g for name, g in _groupings(evidence).items() if name not in curved}
+    frame = evidence.frame
+    groupings = unused_groupings(frame) | tied_groupings(frame, evidence.columns)
+    candidates = {name: groups for name, groups in groupings.items() if name not in curved}
     found = []
     for name, groups in candidates.items():
         p_value = _analysis_of_variance(residual, groups)
@@ -84,28 +87,6 @@ def _in_groups(evidence: Evidence, residual: Floats, curved: tuple[str, ...]) ->
             "Name the groups that they come in as `cluster`, or model that column more flexibly."
         )
     return [Doubt("dependence", evidence.worst(ratio > HARMFUL, ratio), message, remedy)]
-
-
-def _groupings(evidence: Evidence) -> dict[str, Ints]:
-    """The groups that ties make, in order, in the table's unused columns and in the design's."""
-    frame = evidence.frame
-    columns = {name: frame.unused[name] for name in list(frame.unused)[:_MOST_CANDIDATES]}
-    # The first rows show cheaply which columns have several values, and repeat them.
-    first = np.sort(evidence.screened[:, :2000], axis=1)
-    distinct = 1 + np.count_nonzero(np.diff(first, axis=1), axis=1)
-    tied = np.flatnonzero((distinct > 2) & (distinct < 0.95 * first.shape[1]))
-    for j in tied[np.argsort(-distinct[tied], kind="stable")][:_MOST_CANDIDATES]:
-        columns[evidence.names[j]] = frame.design.matrix[:, evidence.columns[j]]
-    groupings = {}
-    for name, column in columns.items():
-        try:
-            groups, labels = pd.factorize(column, sort=True, use_na_sentinel=False)
-        except TypeError:  # an unused column may hold anything, such as lists
-            continue
-        is_balanced = np.bincount(groups).max() <= len(groups) / 2
-        if _FEWEST_GROUPS <= len(labels) <= 0.6 * len(groups) and is_balanced:
-            groupings[name] = groups
-    return groupings
 
 
 def _are_alike(residual: Floats, groups: Ints) -> bool:

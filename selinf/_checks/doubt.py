@@ -1,6 +1,7 @@
 """A doubt about one data set, as data."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -56,8 +57,16 @@ class Diagnosis:
     """What the checks found, and what they looked at."""
 
     doubts: tuple[Doubt, ...] = ()
-    # By row: the `fitted` linear predictor, and the `residual` in units of its spread.
+    # By row: the `fitted` linear predictor, and the `residual` in units of its sd.
     residuals: pd.DataFrame | None = None
+    checked: tuple[str, ...] = ()  # the codes of the checks that were run
+    skipped: tuple[str, ...] = ()  # and of those that were called for, but could not be
+
+    def plus(self, code: str, found: Sequence[Doubt] | None) -> "Diagnosis":
+        """With the outcome of one more check; None says that it could not be run."""
+        if found is None:
+            return replace(self, skipped=(*self.skipped, code))
+        return replace(self, doubts=(*self.doubts, *found), checked=(*self.checked, code))
 
 
 REUSE = Doubt(

@@ -1,16 +1,18 @@
 """What the checks of a regression look at: a fit's residuals, and each term's weights on them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincc, ndtr, ndtri
 
-from selinf._problem.families import GAUSSIAN, Family
+from selinf._problem.families import Family
 from selinf._problem.glm import GLMFit, NoFiniteFit, WeightedColumns, fit_unbiased
-from selinf._problem.noise import LEAST_DF
+from selinf._problem.model import Model
+from selinf._problem.noise import LEAST_DF, Noise
+from selinf._problem.sandwich import Sandwich
 from selinf._table.model_frame import ModelFrame
 from selinf._table.redundancy import aliased
 from selinf._table.sources import text_index
@@ -22,12 +24,54 @@ _MOST_COLUMNS = 100
 _MOST_WORK = 1e9  # multiplications for exact leverages
 
 
+@dataclass(frozen=True)
+class Assumed:
+    """What a result's standard errors took for granted, and so which checks it needs."""
+
+    family: Family
+    model_variance: bool  # that each row has the family's variance, up to one scale
+    independence: bool
+    light_tails: bool  # that no one row can move an estimate far
+    linearity: bool = True  # that the mean is linear in the design's columns
+    given: str = ""  # the argument that gave the scale, if one did
+    scale: float | None = None  # the variance that was given or implied, if it can be checked
+    only_in_split: bool = False  # the family's variance; the errors themselves are sandwiches
+
+    @classmethod
+    def by(cls, family: Family, noise: Noise, given: str = "") -> "Assumed":
+        if isinstance(noise, Sandwich):
+            return cls.robustly(family, noise.units.clusters)
+        is_even = noise.has_one_sd
+        return cls(
+            family,
+            model_variance=is_even,
+            independence=noise.has_independent_part,
+            light_tails=is_even,
+            given=given,
+            scale=noise.sigma**2 if noise.is_known else None,
+        )
+
+    @classmethod
+    def robustly(cls, family: Family, clusters: Ints | None) -> "Assumed":
+        return cls(family, model_variance=False, independence=clusters is None, light_tails=False)
+
+    def beside_omitted_terms(self) -> "Assumed":
+        """For the residuals of a selected model, in which what was left out passes for noise."""
+        return replace(self, scale=None) if self.family.is_linear else self
+
+    @property
+    def robust_remedy(self) -> str:
+        if self.given:
+            return f'Leave out `{self.given}`, and pass covariance="robust".'
+        return 'Pass covariance="robust".'
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """`fit` is of the largest model that leaves residuals, whose hat matrix has this diagonal."""
 
     frame: ModelFrame
-    family: Family
+    assumed: Assumed
     y: Floats
     fit: GLMFit
     leverage: Floats
@@ -38,6 +82,7 @@ class Evidence:
     def linear(
         cls,
         frame: ModelFrame,
+        assumed: Assumed,
         y: Floats,
         residual: Floats,
         leverage: Floats,
@@ -45,7 +90,11 @@ class Evidence:
         contrasts: Floats,
     ) -> "Evidence":
         fit = GLMFit(np.empty(0), y - residual, 1.0, np.ones(len(y)), residual)
-        return cls(frame, GAUSSIAN, y, fit, leverage, terms, contrasts)
+        return cls(frame, assumed, y, fit, leverage, terms, contrasts)
+
+    @property
+    def family(self) -> Family:
+        return self.assumed.family
 
     @cached_property
     def df(self) -> float:
@@ -112,9 +161,8 @@ class Evidence:
     def _plotted_residual(self) -> Floats:
         """For a discrete law that fits, the randomised quantile residual, which is normal."""
         family, predictor = self.family, self.fit.predictor
-        if np.ndim(family.prior) or not (
-            family.is_binary or (family.is_count and self.scale < 1.5)
-        ):
+        is_discrete = family.is_binary or (family.is_count and self.scale < 1.5)
+        if family.has_row_weights or not is_discrete:
             return self.studentised
         below = family.at_most(predictor, self.y - 1)
         chance = family.at_most(predictor, self.y) - below
@@ -124,7 +172,7 @@ class Evidence:
     def worst(self, flagged: Mask, size: Floats) -> tuple[str, ...]:
         """The flagged terms, the largest first."""
         order = np.argsort(-size, kind="stable")
-        return tuple(self.terms[j] for j in order if flagged[j])
+        return tuple(dict.fromkeys(self.terms[j] for j in order if flagged[j]))
 
 
 def leverages(columns: WeightedColumns) -> Floats:
@@ -133,19 +181,17 @@ def leverages(columns: WeightedColumns) -> Floats:
     return columns.leverage if n * p * p < _MOST_WORK else np.full(n, (p + 1) / n)
 
 
-def checking_fit(
-    frame: ModelFrame, family: Family, y: Floats, offset: Floats, selected: Ints
-) -> tuple[GLMFit, Floats] | None:
+def checking_fit(model: Model, selected: Ints) -> tuple[GLMFit, Floats] | None:
     """The full model if it leaves residuals, or else the selected one, with its leverages."""
-    design = frame.design
+    design = model.frame.design
     for positions in (np.arange(len(design.names)), selected):
-        if len(y) - 1 - len(positions) < LEAST_DF:
+        if len(model.y) - 1 - len(positions) < LEAST_DF:
             continue
         X = design.matrix if len(positions) == len(design.names) else design.matrix[:, positions]
         if repeats := aliased(X.T @ X, range(len(positions))):
             X = np.delete(X, list(repeats), axis=1)
         try:
-            fit, columns = fit_unbiased(X, y, family, offset)
+            fit, columns = fit_unbiased(X, model.y, model.family, model.offset)
         except NoFiniteFit:
             continue
         return fit, leverages(columns)

@@ -1,5 +1,7 @@
 """Does an estimate rest on a few rows: outliers, or a handful of events?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import stdtr
 
@@ -14,8 +16,10 @@ _MOST_SKEWNESS = 0.5
 _EVENTS_PER_TERM = 5
 
 
-def influence(evidence: Evidence, remedy: str) -> list[Doubt]:
+def influence(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt] | None:
     """Rows that the model finds too extreme, and whose deletion moves an estimate."""
+    if not _has_known_tails(evidence, found):
+        return None
     if not len(evidence.terms):
         return []
     n = len(evidence.y)
@@ -34,7 +38,22 @@ def influence(evidence: Evidence, remedy: str) -> list[Doubt]:
         f"{subject} far from the fit. Leaving one out moves {listing(terms)} by up to "
         f"{shift.max():.1f} standard errors."
     )
-    return [Doubt("influence", terms, message, f"Correct any error there. {remedy}", rows)]
+    robust = evidence.assumed.robust_remedy
+    otherwise = robust[0].lower() + robust[1:]
+    if not evidence.assumed.model_variance:  # the errors are robust already
+        otherwise = "analyse a response with shorter tails, such as its logarithm or its ranks."
+    remedy = f"Correct any error there. If the data are right, {otherwise}"
+    return [Doubt("influence", terms, message, remedy, rows)]
+
+
+def _has_known_tails(evidence: Evidence, found: Sequence[Doubt]) -> bool:
+    """Against the family's own tails, many weighted or overdispersed rows would be outliers."""
+    family = evidence.family
+    if family.is_linear:
+        return True
+    is_overdispersed = any(doubt.code == "overdispersion" for doubt in found)
+    has_dispersion = family.is_count and evidence.assumed.scale != 1
+    return not (family.has_row_weights or is_overdispersed or has_dispersion)
 
 
 def _chance(evidence: Evidence, rows: Ints) -> Floats:
@@ -48,7 +67,7 @@ def _chance(evidence: Evidence, rows: Ints) -> Floats:
     return 2 * stdtr(df - 1, -np.sqrt(squares * (df - 1) / np.maximum(df - squares, 1e-12)))
 
 
-def few_events(evidence: Evidence) -> list[Doubt]:
+def few_events(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
     """Too few events for the normal approximation: in all, or behind one term."""
     remedy = "Merge rare levels, leave out sparse columns, or use fewer terms."
     y, terms = evidence.y, evidence.terms

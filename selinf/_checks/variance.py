@@ -1,13 +1,15 @@
 """Is the noise as large, as even, and of the shape that the standard errors assume?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
-from selinf._checks.evidence import Evidence, upper_tail
+from selinf._checks.evidence import Assumed, Evidence, upper_tail
 from selinf._problem.glm import profile_information
 from selinf._utils.arguments import listing
-from selinf._utils.arrays import Floats
+from selinf._utils.arrays import Floats, row_squares
 
 _LEAST_CORRELATION = 0.08  # of the residuals' size with a column, for it to matter
 _LEAK = (
@@ -16,14 +18,14 @@ _LEAK = (
 )
 
 
-def unequal_variance(evidence: Evidence, remedy: str, only_in_split: bool) -> list[Doubt]:
+def unequal_variance(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
     """For a Gaussian response whose rows were all given one variance."""
     squares = evidence.studentised**2
     shares = evidence.shares
     # What each term's variance should be multiplied by, and how well that is measured.
     ratio = shares @ squares
     centred = shares - shares.mean(axis=1, keepdims=True)
-    variance = 2 * evidence.redundancy * np.einsum("ij,ij->i", centred, centred)
+    variance = 2 * evidence.redundancy * row_squares(centred)
     third = 8 * evidence.redundancy**2 * np.einsum("ij,ij,ij->i", centred, centred, centred)
     p_value = upper_tail(ratio - squares.mean(), variance, third)
     flagged = (p_value * len(ratio) < FALSE_ALARM) & (ratio > HARMFUL)
@@ -34,8 +36,8 @@ def unequal_variance(evidence: Evidence, remedy: str, only_in_split: bool) -> li
     message = "The noise is not of one size"
     message += f": it changes with {' and '.join(drivers)}." if drivers else "."
     terms = evidence.worst(flagged | (ratio > HARMFUL), ratio)
-    message += _LEAK if only_in_split else _understated(terms, ratio)
-    return [Doubt("unequal-variance", terms, message, remedy)]
+    message += _LEAK if evidence.assumed.only_in_split else _understated(terms, ratio)
+    return [Doubt("unequal-variance", terms, message, evidence.assumed.robust_remedy)]
 
 
 def _variance_drivers(evidence: Evidence) -> list[str]:
@@ -72,14 +74,30 @@ def _understated(terms: tuple[str, ...], ratio: Floats) -> str:
     )
 
 
-def poisson_overdispersion(evidence: Evidence, remedy: str, only_in_split: bool) -> list[Doubt]:
+def can_be_overdispersed(assumed: Assumed) -> bool:
+    """Counts and weighted rows can; a single 0 or 1 has the variance that its mean implies."""
+    family = assumed.family
+    is_aggregate = family.is_count or (family.has_row_weights and not family.is_linear)
+    return assumed.model_variance and is_aggregate
+
+
+def overdispersion(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
+    assumed = evidence.assumed
+    if evidence.family.has_row_weights:
+        return _excess_variation(evidence, assumed.robust_remedy)
+    if assumed.scale != 1:
+        return _uneven_dispersion(evidence, assumed.robust_remedy)
+    return _poisson_overdispersion(evidence, assumed.robust_remedy, assumed.only_in_split)
+
+
+def _poisson_overdispersion(evidence: Evidence, remedy: str, only_in_split: bool) -> list[Doubt]:
     """Dean and Lawless's score test, over all rows and as each term weighs them."""
     mean = evidence.fit.weight
     excess = ((evidence.y - mean) ** 2 - evidence.y + evidence.leverage * mean) / mean
     weights = np.vstack([evidence.shares, mean / mean.sum(), np.full(len(mean), 1 / len(mean))])
     # Rows that expect next to nothing would give the sum a tail that no gamma law follows.
     weights *= mean > 0.05
-    variance = 2 * np.einsum("ij,ij->i", weights, weights)
+    variance = 2 * row_squares(weights)
     p_value = upper_tail(weights @ excess, variance, weights**3 @ (8 + 4 / mean))
     ratio = 1 + weights @ excess
     flagged = (p_value * len(ratio) < 2 * FALSE_ALARM) & (ratio > HARMFUL)
@@ -91,7 +109,7 @@ def poisson_overdispersion(evidence: Evidence, remedy: str, only_in_split: bool)
     return [Doubt("overdispersion", terms, message, remedy)]
 
 
-def uneven_dispersion(evidence: Evidence, remedy: str) -> list[Doubt]:
+def _uneven_dispersion(evidence: Evidence, remedy: str) -> list[Doubt]:
     """For counts that were given one dispersion: Koenker's test that it grows with the mean."""
     squares = evidence.studentised**2
     excess = squares - squares.mean()
@@ -110,9 +128,16 @@ def uneven_dispersion(evidence: Evidence, remedy: str) -> list[Doubt]:
     return [Doubt("overdispersion", terms, message + _understated(terms, ratio[:-2]), remedy)]
 
 
-def scale_too_small(evidence: Evidence, given: float, argument: str) -> list[Doubt]:
-    """For a variance that the user gave."""
-    ratio = evidence.scale / given
+def has_given_scale(assumed: Assumed) -> bool:
+    return assumed.model_variance and assumed.linearity and bool(assumed.given)
+
+
+def scale_too_small(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt] | None:
+    """For a variance that the user gave, unless a part of the mean is known to be missed."""
+    argument = evidence.assumed.given
+    if evidence.assumed.scale is None or any(doubt.code == "curvature" for doubt in found):
+        return None
+    ratio = evidence.scale / evidence.assumed.scale
     if ratio < HARMFUL or chdtrc(evidence.df, ratio * evidence.df) > FALSE_ALARM / 2:
         return []
     message = (
@@ -122,7 +147,7 @@ def scale_too_small(evidence: Evidence, given: float, argument: str) -> list[Dou
     return [Doubt("overdispersion", (), message, 'Leave it out, and pass covariance="robust".')]
 
 
-def excess_variation(evidence: Evidence, remedy: str) -> list[Doubt]:
+def _excess_variation(evidence: Evidence, remedy: str) -> list[Doubt]:
     """Pearson's test, for binomial or weighted rows whose dispersion was taken to be 1."""
     ratio = evidence.scale
     if ratio < HARMFUL or chdtrc(evidence.df, ratio * evidence.df) > FALSE_ALARM:
@@ -131,12 +156,12 @@ def excess_variation(evidence: Evidence, remedy: str) -> list[Doubt]:
     return [Doubt("overdispersion", tuple(evidence.terms), message, remedy)]
 
 
-def not_beta(evidence: Evidence) -> list[Doubt]:
+def not_beta(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt] | None:
     """Hausman's test: a beta fit matches log odds, and should match the plain means too."""
     fit, family = evidence.fit, evidence.family
     X = evidence.frame.design.matrix
     if len(fit.coef) != X.shape[1] + 1:
-        return []
+        return None
     mean = family.mean(fit.predictor)
     slope = mean * (1 - mean)
     directions = np.column_stack([np.ones(len(mean)), fit.predictor - fit.predictor.mean()])

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from selinf._checks.doubt import Diagnosis, Doubt
-from selinf._checks.evidence import Evidence, leverages
-from selinf._checks.regression import Assumed, diagnose
-from selinf._infer.targets import Estimates
+from selinf._checks.evidence import Assumed, Evidence, leverages
+from selinf._checks.registry import diagnose, without_evidence
 from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, Family
 from selinf._problem.glm import GLMFit, WeightedColumns
 from selinf._problem.noise import Noise
@@ -18,7 +17,7 @@ from selinf._problem.pseudo import PseudoData
 from selinf._table.design import is_constant
 from selinf._table.model_frame import ModelFrame
 from selinf._table.redundancy import find_redundancy
-from selinf._utils.arrays import Floats
+from selinf._utils.arrays import Floats, Ints
 
 # By a part of the model's class name.
 _LINKS = {
@@ -31,6 +30,7 @@ _LINKS = {
     "QuantReg": "identity",
 }
 _FAMILIES: dict[str, Family] = {"OLS": GAUSSIAN, "Logit": LOGISTIC, "Poisson": POISSON}
+_RATIOS = {"logit": "odds ratio", "log": "rate ratio", "hazard": "hazard ratio"}
 _ROBUST = 'Fit the model again with cov_type="HC3", or pass `infer` its formula and table.'
 _REMEDIES = {
     "unequal-variance": _ROBUST,
@@ -106,13 +106,18 @@ class FittedModel:
             return "logit" if model.distr.name == "logistic" else model.distr.name
         return next((link for name, link in _LINKS.items() if name in self.kind), "other")
 
+    @property
+    def ratio(self) -> str | None:
+        return _RATIOS.get(self.link)
+
     def problem(self, share: float, rng: np.random.Generator) -> Problem:
         """A linear model with these slopes and this covariance."""
         X = self.frame.design.matrix
         n, p = X.shape
         columns = WeightedColumns(X, np.ones(n))
         values, vectors = np.linalg.eigh(self.covariance)
-        root = X @ (vectors * np.sqrt(np.maximum(values, 0)))
+        # The symmetric root, as noise is drawn with it and eigenvectors' signs are arbitrary.
+        root = X @ (vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T)
         # A rule that takes rows expects residuals too. Any that are independent of the slopes do.
         typical = float(np.linalg.norm(root) / np.sqrt(p))
         residual = columns.residuals(rng.standard_normal((n, 1)))[:, 0]
@@ -121,9 +126,9 @@ class FittedModel:
         if getattr(self.results, "use_t", False):
             df = float(getattr(self.results, "df_resid_inference", self.results.df_resid))
         note = f"The slopes and their covariance are those of the fitted {self.kind} model."
-        noise = Noise(np.array(0.0), root, df=df, notes=(note,), typical=typical)
-        pseudo = PseudoData(X @ self.slopes + residual, X, columns, np.ones(p))
-        return Problem(self.frame, pseudo, noise, 0.0)
+        noise = Noise(np.array(0.0), root, residual_df=df, notes=(note,), typical=typical)
+        pseudo = PseudoData(X @ self.slopes + residual, columns)
+        return Problem(self.frame, pseudo, noise)
 
     def _family(self) -> Family | None:
         """Ours, if the model is one that our checks know."""
@@ -139,26 +144,35 @@ class FittedModel:
         }
         return families.get((type(model.family).__name__, self.link))
 
-    def diagnose(self, estimates: Estimates) -> Diagnosis:
+    def _assumed(self, family: Family) -> Assumed:
+        kind = str(getattr(self.results, "cov_type", "nonrobust")).lower()
+        is_classical = kind == "nonrobust"
+        has_unit_scale = not family.is_linear and self.results.scale == 1
+        return Assumed(
+            family,
+            model_variance=is_classical,
+            independence=is_classical or kind.startswith("hc"),
+            light_tails=is_classical,
+            scale=1.0 if has_unit_scale else None,
+        )
+
+    def diagnose(self, reported: Ints) -> Diagnosis:
         family = self._family()
+        assumed = self._assumed(family or GAUSSIAN)
         y = self.frame.response.to_numpy()
         if family is None or (family.is_binary and not np.isin(y, [0, 1]).all()):
-            return Diagnosis()
+            return without_evidence(assumed)
         X = self.frame.design.matrix
         predictor = family.link(
             np.asarray(self.results.predict(), dtype=float).clip(*_range(family))
         )
         fit = GLMFit.at(np.zeros(X.shape[1] + 1), X, y, family, predictor)
         columns = WeightedColumns(X, fit.weight)
-        contrasts = columns.times(columns.solve(np.eye(X.shape[1])[:, estimates.columns])).T
-        terms = [self.frame.design.names[j] for j in estimates.columns]
-        evidence = Evidence(self.frame, family, y, fit, leverages(columns), terms, contrasts)
-        kind = str(getattr(self.results, "cov_type", "nonrobust")).lower()
-        scale = None if family.is_linear or self.results.scale != 1 else 1.0
-        assumed = Assumed(
-            kind == "nonrobust", kind == "nonrobust" or kind.startswith("hc"), "", scale
+        contrasts = columns.slope_contrasts(reported)
+        terms = [self.frame.design.names[j] for j in reported]
+        found = diagnose(
+            Evidence(self.frame, assumed, y, fit, leverages(columns), terms, contrasts)
         )
-        found = diagnose(evidence, assumed)
         doubts = [replace(d, remedy=_REMEDIES.get(d.code, d.remedy)) for d in found.doubts]
         if family.is_binary and min(y.sum(), len(y) - y.sum()) < 10 * X.shape[1]:
             message = "With under ten events for each column, maximum likelihood overstates slopes."

@@ -3,24 +3,25 @@
 from dataclasses import replace
 from typing import Any, Literal
 
-from selinf._infer.assembling import Request, from_fitted, from_model
-from selinf._infer.choosing import Choosing, Criterion, Target
 from selinf._infer.fitted import FittedModel, is_fitted_model
-from selinf._infer.reading import FamilyName, read_model
-from selinf._infer.result import InferResult
+from selinf._infer.pipeline import Request, from_fitted, from_model
+from selinf._infer.reading import read_model
+from selinf._infer.result import InferResult, Target
 from selinf._problem.noise import Covariance
 from selinf._problem.splitting import fold_labels
-from selinf._rule.stepwise import Direction
+from selinf._rule.registry import choose_rule
+from selinf._rule.stepwise import Criterion, Direction
 from selinf._table.reading import Policy
-from selinf._utils.arguments import Seed, check_fraction, listing, resolve_seed, term_names
-from selinf._utils.threads import check_jobs
+from selinf._utils.arguments import check_fraction, listing, term_names
+from selinf._utils.parallel import check_jobs
+from selinf._utils.seeds import Seed, resolve_seed
 
 
 def infer(
     X: Any,
     y: Any = None,
     *,
-    family: FamilyName | None = None,
+    family: str | None = None,
     select: Any = "lasso",
     keep: Any = None,
     target: Target | None = None,
@@ -127,10 +128,18 @@ def infer(
     >>> result.table.query("p_value < 0.05").index.tolist()
     ['lcavol', 'svi']
     """
-    choosing = Choosing(select, lam, ridge, folds, criterion, direction, steps)
+    rule = choose_rule(
+        select,
+        lam=lam,
+        ridge=ridge,
+        folds=folds,
+        criterion=criterion,
+        direction=direction,
+        steps=steps,
+    )
     share = None if share is None else check_fraction("share", share)
     level = check_fraction("level", level)
-    request = Request(choosing, target, share, level, resolve_seed(rng), check_jobs(n_jobs))
+    request = Request(rule, target, share, level, resolve_seed(rng), check_jobs(n_jobs))
     per_row = {
         "cluster": cluster,
         "weights": weights,
@@ -152,8 +161,8 @@ def infer(
         raise ValueError(
             "Give a formula and a table, features and a response, or a fitted statsmodels result."
         )
-    model, robust, notes = read_model(
+    model, options, notes = read_model(
         X, y, family, keep, covariance, sigma, per_row, missing, redundant
     )
     named = {name: value for name, value in per_row.items() if isinstance(value, str)}
-    return from_model(model, robust, sigma, notes, named, request)
+    return from_model(model, options, notes, named, request)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from selinf._problem.problem import Model
+from selinf._problem.model import Model
 from selinf._table.model_frame import ModelFrame
 from selinf._table.sources import as_table, as_vector, has_row_labels
 from selinf._utils.arrays import Floats, Ints
@@ -24,7 +24,7 @@ class Predictor:
     @cached_property
     def _coef(self) -> Floats:
         design = self.model.frame.design.subset(self.columns)
-        return self.model.fit(design.matrix, design.names)[0].coef
+        return self.model.fit(design)[0].coef
 
     def __call__(self, new: Any, given: dict[str, Any]) -> pd.Series:
         frame, family = self.model.frame, self.model.family

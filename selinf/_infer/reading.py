@@ -1,44 +1,36 @@
 """The user's data and arguments, as a model."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from selinf._problem.families import FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, Family
+from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, Family, choose_family
+from selinf._problem.model import Model
 from selinf._problem.noise import Covariance, check_covariance
-from selinf._problem.problem import Model
+from selinf._problem.variance import NoiseOptions
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Policy, model_frame
-from selinf._utils.arguments import check_choice, counted, term_names
-
-FamilyName = Literal["gaussian", "logistic", "binomial", "poisson", "fractional"]
-_FAMILIES: dict[str, Family] = {
-    "gaussian": GAUSSIAN,
-    "logistic": LOGISTIC,
-    "binomial": LOGISTIC,
-    "poisson": POISSON,
-    "fractional": FRACTIONAL,
-}
+from selinf._utils.arguments import counted, term_names
 
 
 def read_model(
     X: Any,
     y: Any,
-    family: FamilyName | None,
+    name: str | None,
     keep: Any,
     covariance: Covariance | None,
     sigma: float | None,
     per_row: dict[str, Any],
     missing: Policy,
     redundant: Policy,
-) -> tuple[Model, bool, list[str]]:
-    """The model, whether its errors are robust, and notes on how the data were read."""
-    if family is not None:
-        check_choice("family", family, FamilyName)
+) -> tuple[Model, NoiseOptions, list[str]]:
+    """The model, how its noise is to be measured, and notes on how the data were read."""
+    # A precision's own error is not carried through the weights that `infer` selects with.
+    family = None if name is None else choose_family(name, lambda known: known.scale != "precision")
 
-    def check(frame: ModelFrame) -> None:
-        _model(frame.keeping(term_names(keep)), family, sigma)
+    def model_of(frame: ModelFrame) -> Model:
+        return _model(frame.keeping(term_names(keep)), family, sigma)
 
     frame = model_frame(
         X,
@@ -47,46 +39,39 @@ def read_model(
         redundant=redundant,
         per_row=per_row,
         distinct="independent",
-        checks=[check],
+        checks=[model_of],
     )
-    model, notes = _model(frame.keeping(term_names(keep)), family, sigma)
+    model = model_of(frame)
     if sigma is not None and not model.family.is_linear:
         raise ValueError(f"`sigma` belongs to the gaussian family, not the {model.family.name}.")
     if covariance is None and frame.clusters is None:
         is_plain_binary = model.family.is_binary and not {"trials", "weights"} & set(frame.per_row)
         covariance = "model" if is_plain_binary or sigma is not None else "robust"
-    robust = check_covariance(covariance, frame.clusters, sigma=sigma) == "robust"
-    if not robust and model.family.scale == "residuals":
-        raise ValueError("The fractional family has no law; leave out `covariance`.")
-
+    covariance = check_covariance(covariance, frame.clusters, sigma=sigma)
+    notes = list(model.coding)
     if frame.weights is not None:
+        is_robust = covariance == "robust"
         # Robust errors ignore the weights' scale, but Firth's correction would not.
-        weights = frame.weights / frame.weights.mean() if robust else frame.weights
+        weights = frame.weights / frame.weights.mean() if is_robust else frame.weights
         model = replace(model, family=model.family.weighted(model.prior * weights))
-        kind = "sampling or precision weights alike" if robust else "inverse variances"
+        kind = "sampling or precision weights alike" if is_robust else "inverse variances"
         notes.append(f"Rows are weighted, and the errors treat the weights as {kind}.")
-    return model, robust, [*notes, *frame.notes]
+    options = NoiseOptions.check(model.family, sigma, None, covariance, frame.clusters)
+    return model, options, [*notes, *frame.notes]
 
 
-def _model(
-    frame: ModelFrame, name: FamilyName | None, sigma: float | None
-) -> tuple[Model, list[str]]:
+def _model(frame: ModelFrame, family: Family | None, sigma: float | None) -> Model:
     if "trials" in frame.per_row:
-        if name not in (None, "logistic", "binomial"):
+        if family not in (None, LOGISTIC):
             raise ValueError('`trials` belongs to family="binomial".')
-        return _binomial(frame), []
-    is_two_valued = frame.response.nunique() == 2
-    if name is None:
-        name = "logistic" if is_two_valued and sigma is None else "gaussian"
-        name = "poisson" if "exposure" in frame.per_row else name
-    family = _FAMILIES[name]
-    if family.is_binary and is_two_valued and not frame.response.isin([0, 1]).all():
-        # Codes such as 1 and 2 are labels too.
-        labels = frame.response.astype("category")
-        labels = labels.cat.rename_categories(lambda v: f"{v:g}" if isinstance(v, float) else v)
-        frame = replace(frame, response=labels)
-    y, notes = family.response(frame)
-    return Model(frame, family, y, family.offset(frame)), notes
+        return _binomial(frame)
+    return Model.of(frame, family or _default_family(frame, sigma))
+
+
+def _default_family(frame: ModelFrame, sigma: float | None) -> Family:
+    if "exposure" in frame.per_row:
+        return POISSON
+    return LOGISTIC if sigma is None and frame.response.nunique() == 2 else GAUSSIAN
 
 
 def _binomial(frame: ModelFrame) -> Model:

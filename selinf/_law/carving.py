@@ -6,7 +6,6 @@ selection remain. The estimate t is then a mixture of normal laws, one for each 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,18 +16,14 @@ from selinf._law.laws import Law
 from selinf._law.masses import log_mass, log_sum
 from selinf._law.student_masses import log_student_mass
 from selinf._line.intervals import IntervalSet
-from selinf._problem.noise import Noise
-from selinf._utils.arguments import private_stream
+from selinf._line.line import Rerun
 from selinf._utils.arrays import Floats
 from selinf._utils.compiled import compiled
 
 # How far the lattice reaches beyond the estimate and its noisy copy, in standard errors. A point
 # that is left out could only have made a remote target less likely, so the cut is cautious.
-_REACH_IF_RUN = 8
-_REACH_IF_KNOWN = 40
-
-# Where the selection stands, by the shift in u in standard errors: a test, or the whole region.
-Agreement = Callable[[float], bool] | IntervalSet
+_RADIUS_IF_RUN = 8
+_RADIUS_IF_KNOWN = 40
 
 
 @compiled()
@@ -73,27 +68,27 @@ class CarvedLaw(Law):
         cls,
         estimate: float,
         std_error: float,
-        seen: float,
+        noisy: float,
         noise_sd: float,
-        agrees: Agreement,
+        event: IntervalSet | Rerun,
         df: int | None = None,
         residual_df: float = np.inf,
     ) -> "CarvedLaw":
-        """`seen` is the estimate plus noise of standard deviation `noise_sd`."""
+        """`noisy` is the estimate plus noise of sd `noise_sd`, and `event` is measured from it."""
         step = noise_sd / std_error
-        gap = (estimate - seen) / std_error
-        if isinstance(agrees, IntervalSet):
-            reach = _REACH_IF_KNOWN + min(abs(seen) / std_error, _REACH_IF_KNOWN)
+        gap = (estimate - noisy) / std_error
+        if isinstance(event, IntervalSet):
+            radius = _RADIUS_IF_KNOWN + min(abs(noisy) / std_error, _RADIUS_IF_KNOWN)
         else:
-            reach = _REACH_IF_RUN
-        first = math.ceil((min(gap, 0) - reach) / step)
-        last = math.floor((max(gap, 0) + reach) / step)
+            radius = _RADIUS_IF_RUN
+        first = math.ceil((min(gap, 0) - radius) / step)
+        last = math.floor((max(gap, 0) + radius) / step)
         shifts = step * np.arange(first, last + 1)
-        if isinstance(agrees, IntervalSet):
-            same = np.searchsorted(agrees.bounds.ravel(), shifts) % 2 == 1
+        if isinstance(event, IntervalSet):
+            same = np.searchsorted(event.bounds.ravel(), shifts) % 2 == 1
         else:
-            same = np.array([shift != 0 and agrees(shift) for shift in shifts])
-        points = seen + std_error * shifts[same | (shifts == 0)]
+            same = np.array([shift != 0 and event(shift) for shift in shifts])
+        points = noisy + std_error * shifts[same | (shifts == 0)]
         return cls(estimate, std_error, 1 / (1 + step**2), points, df, residual_df)
 
     @cached_property
@@ -124,8 +119,3 @@ def _as_f(log_odds: float, df: int, residual_df: float) -> float:
     upper = max(float(expit(log_odds)), 1e-300)
     upper = float(fdtrc(df, residual_df, chdtri(df, upper) / df))
     return float(logit(min(max(upper, 1e-300), 1 - 1e-16)))
-
-
-def added_noise(noise: Noise, rows: int, share: float, seed: int) -> Floats:
-    """What leaves `share` of a response's information, from a stream that nothing else uses."""
-    return noise.scaled(np.sqrt(1 / share - 1)).draw((rows,), private_stream(seed).spawn(3)[2])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from selinf._law.laws import Law, log_kernel
-from selinf._line.line import Line
+from selinf._line.line import Line, Rerun
 from selinf._utils.arguments import check_choice, check_count
 from selinf._utils.arrays import Floats
 
@@ -94,25 +94,23 @@ class SampledLaw(Law):
 class Sampler:
     draws: int
     proposal: Proposal
+    stream: Callable[[], np.random.Generator]  # called once for each line
 
     def __post_init__(self) -> None:
         check_count("draws", self.draws, least=100)
         check_choice("proposal", self.proposal, Proposal)
 
-    def law(
-        self, line: Line, same: Callable[[float], bool], rng: np.random.Generator
-    ) -> SampledLaw:
-        """`same` says whether a value of the line's statistic gives the observed selection."""
+    def law(self, line: Line, rerun: Rerun) -> SampledLaw:
         std_error = line.std_error
-        observed = line.estimate / std_error
+        observed = line.z
 
         def accepts(x: float) -> bool:
-            return not (line.df and x <= 0) and same(x * std_error)
+            return not (line.df and x <= 0) and rerun(x - observed)
 
         parts = self._parts(observed, line.df, accepts)
         count = self.draws // len(parts)
         # The mixture takes one draw from each of `count` equally likely slices of each part.
-        shares = rng.random((len(parts), count))
+        shares = self.stream().random((len(parts), count))
         if self.proposal == "mixture":
             shares = (np.arange(count) + shares) / count
         # Mirroring the draws with the estimate makes the answer the same for -x as for x.

@@ -1,10 +1,12 @@
 """Response families: what each accepts, and the weights and residuals of its scoring step."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import betainc, betaln, digamma, expit, logit, pdtr, pdtrc, xlogy
 
 from selinf._table.columns import is_categorical
@@ -13,12 +15,13 @@ from selinf._utils.arguments import check_choice, counted, listing
 from selinf._utils.arrays import Floats, Mask
 from selinf._utils.compiled import compiled
 
-# What sets the variance.
+# What sets the variance: an unknown sigma; the mean, up to a dispersion that is 1 by default; a
+# precision that is fitted with the slopes; or nothing, so that errors must be robust.
 Scale = Literal["sigma", "dispersion", "precision", "residuals"]
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class Family(ABC):
     """What the methods ask of a family. They never test which one they have.
 
     With linear predictor e, the log-likelihood has slope `precision * residual` in e and
@@ -29,8 +32,10 @@ class Family:
 
     name: ClassVar[str]
     unit: ClassVar[str]  # what a slope moves
-    scale: ClassVar[Scale]
-    link_name: ClassVar[Literal["identity", "logit", "log"]]
+    link_name: ClassVar[str]
+    scale: ClassVar[Scale] = "residuals"
+    ratio: ClassVar[str | None] = None  # what the exponential of a slope is
+    fission: ClassVar[Literal["noise", "flip", "thin"] | None] = None  # how a response is split
     can_separate: ClassVar[bool] = False  # whether outcomes at an end can leave no finite fit
     has_unstable_weights: ClassVar[bool] = False  # whether noise terms move them enough to matter
     is_binary: ClassVar[bool] = False
@@ -39,6 +44,11 @@ class Family:
     @property
     def is_linear(self) -> bool:
         return self.link_name == "identity"
+
+    @property
+    def has_row_weights(self) -> bool:
+        """Such as numbers of trials."""
+        return isinstance(self.prior, np.ndarray)
 
     def weighted(self, weights: Floats | None) -> Self:
         return self if weights is None else replace(self, prior=weights)
@@ -49,12 +59,15 @@ class Family:
 
     def response(self, frame: ModelFrame) -> tuple[Floats, list[str]]:
         """The response as numbers, with a note if it had to be coded."""
-        column, notes = frame.response, []
+        column = frame.response
+        notes = []
         values = column.array if is_categorical(column) else column.to_numpy()
         if (values == values[0]).all():
             raise ValueError(
                 f"The response `{column.name}` is constant, so there is nothing to explain."
             )
+        if self.is_binary and not is_categorical(column):
+            column = _two_codes_as_labels(column)
         if is_categorical(column):
             levels = column.cat.categories
             if len(levels) > 2:
@@ -91,17 +104,20 @@ class Family:
         return total + np.log(exposure)
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
+        """The responses that cannot occur, and words for those that can."""
         return ~np.isfinite(y), "finite numbers"
 
     def _average(self, values: Floats) -> float:
         prior = np.broadcast_to(self.prior, values.shape)
         return float(np.sum(prior * values) / prior.sum())
 
+    @abstractmethod
     def mean(self, e: Floats) -> Floats:
-        raise NotImplementedError
+        """The inverse of the link."""
 
+    @abstractmethod
     def link(self, mean: Floats) -> Floats:
-        raise NotImplementedError
+        """The linear predictor that gives this mean."""
 
     def start(self, y: Floats, offset: Floats) -> float:
         """A first value of the intercept. It is infinite if all outcomes are at one end."""
@@ -143,11 +159,25 @@ class Family:
         """Of each row's response, if it is discrete."""
         raise NotImplementedError
 
+    @abstractmethod
     def _unit_losses(self, e: Floats, y: Floats, precision: float) -> Floats:
-        raise NotImplementedError
+        """`losses` for prior weights of 1."""
 
+    @abstractmethod
     def _unit_scoring(self, e: Floats, y: Floats, precision: float) -> tuple[Floats, Floats]:
-        raise NotImplementedError
+        """With slope d of the mean and variance v: the weight d² / v, and (y - mean) d / v."""
+
+
+def _two_codes_as_labels(column: pd.Series) -> pd.Series:
+    """Two numbers other than 0 and 1, such as 1 and 2, are labels too."""
+    values = column.to_numpy()
+    low, high = values.min(), values.max()
+    is_high = values == high
+    if (low, high) == (0, 1) or not (is_high | (values == low)).all():
+        return column
+    labels = [np.format_float_positional(end, trim="-") for end in (low, high)]
+    coded = pd.Categorical.from_codes(is_high.astype(int), labels)
+    return pd.Series(coded, column.index, name=column.name)
 
 
 class Gaussian(Family):
@@ -155,6 +185,7 @@ class Gaussian(Family):
     unit = "the mean"
     scale = "sigma"
     link_name = "identity"
+    fission = "noise"
 
     def mean(self, e: Floats) -> Floats:
         return e
@@ -171,6 +202,7 @@ class Gaussian(Family):
 
 class LogitLink(Family):
     link_name = "logit"
+    ratio = "odds ratio"
 
     def mean(self, e: Floats) -> Floats:
         return expit(e)
@@ -185,6 +217,7 @@ class Logistic(LogitLink):
     scale: ClassVar[Scale] = "dispersion"
     can_separate = True
     has_unstable_weights = True
+    fission: ClassVar[Literal["flip"] | None] = "flip"
     is_binary = True
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
@@ -214,6 +247,7 @@ class Fractional(Logistic):
     name = "fractional"
     unit = "the logit of the mean"
     scale = "residuals"
+    fission = None
     is_binary = False
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
@@ -225,6 +259,8 @@ class Poisson(Family):
     unit = "the log mean"
     scale = "dispersion"
     link_name = "log"
+    ratio = "rate ratio"
+    fission = "thin"
     can_separate = True
     is_count = True
 
@@ -259,17 +295,6 @@ class Poisson(Family):
     def _unit_scoring(self, e: Floats, y: Floats, precision: float) -> tuple[Floats, Floats]:
         mean = np.exp(e)
         return mean, y - mean
-
-
-GAUSSIAN = Gaussian()
-LOGISTIC = Logistic()
-FRACTIONAL = Fractional()
-POISSON = Poisson()
-
-
-def choose_family(name: str, offered: Sequence[Family]) -> Family:
-    by_name = {family.name: family for family in offered}
-    return by_name[check_choice("family", name, list(by_name))]
 
 
 @compiled(allocates=True)
@@ -345,4 +370,24 @@ class Beta(LogitLink):
         return weight, mean * rest * (logit(y) - digamma(a) + digamma(b))
 
 
+GAUSSIAN = Gaussian()
+LOGISTIC = Logistic()
+POISSON = Poisson()
 BETA = Beta()
+FRACTIONAL = Fractional()
+
+# Every call takes its families from here.
+FAMILIES: dict[str, Family] = {
+    "gaussian": GAUSSIAN,
+    "logistic": LOGISTIC,
+    "binomial": LOGISTIC,
+    "poisson": POISSON,
+    "beta": BETA,
+    "fractional": FRACTIONAL,
+}
+
+
+def choose_family(name: str, suits: Callable[[Family], object] = lambda family: True) -> Family:
+    """`suits` says which families the call can serve."""
+    offered = [known for known, family in FAMILIES.items() if suits(family)]
+    return FAMILIES[check_choice("family", name, offered)]

@@ -15,7 +15,7 @@ from scipy.linalg.lapack import dtrtri
 
 from selinf._problem.families import Family
 from selinf._utils.arguments import listing
-from selinf._utils.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints, row_squares
 
 _MAX_STEPS = 2000  # scoring can be slow for a beta response with few rows
 _BLOCK_ROWS = 2048
@@ -151,9 +151,6 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
     raise NoFiniteFit(order[size[order] >= 0.2 * size.max(initial=0)])
 
 
-_BLOCK_ROWS = 2048
-
-
 @dataclass(frozen=True, eq=False)
 class WeightedColumns:
     """U = sqrt(weight) * X, with the intercept's column projected out."""
@@ -170,9 +167,18 @@ class WeightedColumns:
         return self.weight @ self.X / self.weight.sum()
 
     @cached_property
+    def _information(self) -> Floats:
+        return information(self.X, self.weight)
+
+    @cached_property
     def factor(self) -> Floats:
         """The upper Cholesky factor of the information, with the intercept first."""
-        return np.linalg.cholesky(information(self.X, self.weight), upper=True).astype(float)
+        return np.linalg.cholesky(self._information, upper=True).astype(float)
+
+    def gram(self) -> Floats:
+        """U'U."""
+        sums = self._information[0]
+        return self._information[1:, 1:] - np.outer(sums[1:], sums[1:]) / sums[0]
 
     def matrix(self) -> Floats:
         U = self.X - self.centre
@@ -191,6 +197,14 @@ class WeightedColumns:
     def solve(self, scores: Floats) -> Floats:
         """(U'U)^-1 @ scores."""
         return cho_solve((self.factor[1:, 1:], False), scores)
+
+    def slopes(self, y: Floats) -> Floats:
+        """Of the weighted least-squares fit to y."""
+        return self.solve(self.cross((self.root * y)[:, None]))[:, 0]
+
+    def slope_contrasts(self, columns: Ints | slice = slice(None)) -> Floats:
+        """A row for each of these slopes: its weights on the Pearson residuals."""
+        return self.times(self.solve(np.eye(self.X.shape[1])[:, columns])).T
 
     def residuals(self, columns: Floats) -> Floats:
         """What the intercept and U leave of each column."""
@@ -213,7 +227,7 @@ class WeightedColumns:
     def leverage(self) -> Floats:
         starts = range(0, len(self.X), _BLOCK_ROWS)
         blocks = (self._basis_rows(slice(first, first + _BLOCK_ROWS)) for first in starts)
-        return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+        return np.concatenate([row_squares(block) for block in blocks])
 
 
 class _State(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from selinf._table.model_frame import ModelFrame
 from selinf._utils.arguments import check_choice, check_positive, check_positives, listing
-from selinf._utils.arrays import Floats
+from selinf._utils.arrays import Floats, row_squares
 
 Covariance = Literal["model", "robust"]
 
@@ -26,13 +26,13 @@ class Noise:
     sd: Floats  # one number, or one for each row
     added: Floats | None = None
     removed: Floats | None = None
-    df: float = np.inf  # of the estimate of its scale; infinite if that is known
+    residual_df: float = np.inf  # of the estimate of its scale; infinite if that is known
     notes: tuple[str, ...] = ()
     typical: float | None = None  # the fitted model's sigma, where `sd` is not that
 
     @classmethod
     def of_sigma(cls, sigma: float, df: float = np.inf, note: str = "") -> Self:
-        return cls(np.array(sigma, dtype=float), df=df, notes=(note,) if note else ())
+        return cls(np.array(sigma, dtype=float), residual_df=df, notes=(note,) if note else ())
 
     @classmethod
     def given(cls, sigma: Any, cov: Any = None, prefix: str = "") -> Self:
@@ -74,7 +74,7 @@ class Noise:
 
     @property
     def is_known(self) -> bool:
-        return self.df == np.inf
+        return self.residual_df == np.inf
 
     @property
     def is_diagonal(self) -> bool:
@@ -83,6 +83,15 @@ class Noise:
     @property
     def is_spherical(self) -> bool:
         return self.is_diagonal and self.sd.ndim == 0
+
+    @property
+    def has_independent_part(self) -> bool:
+        """Whether `sd` says anything: a covariance matrix is held whole in `added`."""
+        return bool(self.sd.any())
+
+    @property
+    def has_one_sd(self) -> bool:
+        return self.sd.ndim == 0 and self.has_independent_part
 
     def scaled(self, factor: float) -> Self:
         """The noise times a number."""
@@ -98,12 +107,12 @@ class Noise:
             self, added=_beside(self.added, added), removed=_beside(self.removed, removed)
         )
 
-    def _loadings(self, contrasts: Floats) -> Floats:
+    def loadings(self, contrasts: Floats) -> Floats:
         """How each contrast weighs the independent parts of the noise that `sd` describes."""
         return contrasts * self.sd
 
-    def _spread(self, parts: Floats) -> Floats:
-        """The transpose of `_loadings`: values of those parts, as values of the rows."""
+    def _on_rows(self, parts: Floats) -> Floats:
+        """The transpose of `loadings`: values of those parts, as values of the rows."""
         return parts * self.sd
 
     def _low_rank(self) -> list[tuple[float, Floats]]:
@@ -116,20 +125,20 @@ class Noise:
             product = columns * self.sd
             product *= self.sd  # in place, since the matrix may be as large as the design
             return product
-        product = self._spread(self._loadings(columns.T)).T
+        product = self._on_rows(self.loadings(columns.T)).T
         for sign, root in self._low_rank():
             product += sign * root @ (root.T @ columns)
         return product
 
     def variances(self, contrasts: Floats) -> Floats:
         """The variance of each row of `contrasts` times the response."""
-        total = _row_squares(self._loadings(contrasts))
+        total = row_squares(self.loadings(contrasts))
         for sign, root in self._low_rank():
-            total += sign * _row_squares(contrasts @ root)
+            total += sign * row_squares(contrasts @ root)
         return total
 
     def covariance(self, contrasts: Floats) -> Floats:
-        loadings = self._loadings(contrasts)
+        loadings = self.loadings(contrasts)
         total = loadings @ loadings.T
         for sign, root in self._low_rank():
             loadings = contrasts @ root
@@ -138,11 +147,11 @@ class Noise:
 
     def degrees_of_freedom(self, contrasts: Floats) -> Floats:
         """Of each of those variances."""
-        return np.full(len(contrasts), float(self.df))
+        return np.full(len(contrasts), float(self.residual_df))
 
-    def joint_degrees_of_freedom(self, basis: Floats) -> float:
-        """Of the covariance of several contrasts, given as orthonormal columns."""
-        return self.df
+    def joint_degrees_of_freedom(self, contrasts: Floats) -> float:
+        """Of the covariance matrix of several independent rows of contrasts."""
+        return self.residual_df
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         """New noise of this law; a covariance matrix acts on the last axis."""
@@ -151,23 +160,19 @@ class Noise:
             raise ValueError(f"The variances have shape {size}, but the data have shape {shape}.")
         if self.removed is not None:
             raise NotImplementedError("Only sums of independent parts can be drawn.")
-        noise = self._draw_parts(shape, rng) if self.sd.any() else np.zeros(shape)
+        noise = self._draw_parts(shape, rng) if self.has_independent_part else np.zeros(shape)
         if self.added is not None:
             noise += rng.standard_normal((*shape[:-1], self.added.shape[1])) @ self.added.T
         return noise
 
     def _draw_parts(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        return self._spread(rng.standard_normal(shape))
+        return self._on_rows(rng.standard_normal(shape))
 
 
 def _beside(first: Floats | None, second: Floats | None) -> Floats | None:
     if first is None or second is None:
         return second if first is None else first
     return np.hstack([first, second])
-
-
-def _row_squares(matrix: Floats) -> Floats:
-    return np.einsum("ij,ij->i", matrix, matrix)
 
 
 def _cholesky(name: str, cov: Any) -> Floats:
@@ -228,3 +233,8 @@ def check_noise(sigma: float, y: Floats) -> None:
             "The columns fit the response exactly, so it has no noise to measure; "
             "leave out any column that was computed from it."
         )
+
+
+def leaves_residuals(frame: ModelFrame) -> bool:
+    """Whether the model with every column leaves enough to estimate the noise from."""
+    return len(frame) - 1 - len(frame.design.names) >= LEAST_DF

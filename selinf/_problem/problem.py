@@ -1,71 +1,28 @@
 """A model reduced to what selection and inference need: a linear model with a known noise."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from selinf._problem.families import Family
-from selinf._problem.glm import GLMFit, NoFiniteFit, WeightedColumns, fit_unbiased
+from selinf._problem.glm import GLMFit, WeightedColumns
+from selinf._problem.model import Model
 from selinf._problem.noise import Noise
 from selinf._problem.pseudo import PseudoData, linearise, reweighted
-from selinf._problem.sandwich import Sandwich
+from selinf._problem.splitting import NoisyCopy
+from selinf._problem.variance import NoiseOptions, measure_noise
 from selinf._table.model_frame import ModelFrame
 from selinf._table.redundancy import Redundancy, aliased
 from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints, Mask
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """The user's model: a response, its family with any prior weights, and an offset."""
-
-    frame: ModelFrame
-    family: Family
-    y: Floats
-    offset: Floats
-
-    @property
-    def prior(self) -> Floats:
-        return np.broadcast_to(self.family.prior, self.y.shape).astype(float)
-
-    def fit(self, X: Floats, names: tuple[str, ...]) -> tuple[GLMFit, WeightedColumns]:
-        """The fit to these standardised columns."""
-        if self.family.is_linear:
-            return _least_squares(X, self)
-        try:
-            return fit_unbiased(X, self.y, self.family, self.offset)
-        except NoFiniteFit as failure:
-            raise failure.in_full_model(names) from None
-
-    def noise(self, fit: GLMFit, columns: WeightedColumns, robust: bool) -> Noise:
-        """Of that fit's Pearson residuals."""
-        n, p = columns.X.shape
-        if self.family.scale == "dispersion" and not robust:
-            note = f"The dispersion is 1, as the {self.family.name} family assumes."
-            return Noise.of_sigma(1, note=note)
-        sigma = np.linalg.norm(fit.pearson) / np.sqrt(max(n - 1 - p, 1))
-        if self.family.is_linear:
-            even = Noise.estimated(fit.pearson, n - 1 - p, self.y)
-            if not robust:
-                return even
-        return Sandwich.of(fit.pearson, columns.basis(), float(sigma), self.frame.clusters)
-
-
-def _least_squares(X: Floats, model: Model) -> tuple[GLMFit, WeightedColumns]:
-    columns = WeightedColumns(X, model.prior)
-    y = model.y - model.offset
-    mean = np.average(y, weights=columns.weight)
-    slopes = columns.solve(columns.cross((columns.root * (y - mean))[:, None]))[:, 0]
-    coef = np.append(mean - columns.centre @ slopes, slopes)
-    return GLMFit.at(coef, X, model.y, model.family, model.offset), columns
+from selinf._utils.seeds import private_stream
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Least squares of z on U. The columns U depend on the response only through a common factor.
+    """Least squares of z on U, both in `pseudo`. A rule may look at U and at `f`, but not at z.
 
     `noise` is that of the errors that `pseudo.response_to` carries into z.
     """
@@ -73,72 +30,87 @@ class Problem:
     frame: ModelFrame
     pseudo: PseudoData
     noise: Noise
-    centre: float  # what z leaves out of the working response
+    centre: float = 0.0  # what z leaves out of the working response
     has_full_model: bool = True
+    fit: GLMFit | None = None  # of every column, if z came from one
+    copy: NoisyCopy | None = None  # of z, if the rule is to see one
+
+    @classmethod
+    def linear(cls, frame: ModelFrame, y: Floats, noise: Noise) -> Self:
+        """For a Gaussian response, which needs no fit."""
+        columns = WeightedColumns(frame.design.matrix, np.ones(len(y)))
+        centre = float(y.mean())
+        return cls(frame, PseudoData(y - centre, columns), noise, centre, has_full_model=False)
+
+    @classmethod
+    def of_full_model(cls, model: Model, options: NoiseOptions) -> Self:
+        fit, columns = model.fit(model.frame.design)
+        if model.family.is_linear:
+            pseudo = linearise(fit, columns, model.offset)
+        else:
+            # The fit's own weights move with the slopes, which would misplace every region.
+            pseudo = reweighted(fit, columns, model.prior * fit.weight.sum() / model.prior.sum())
+        centre = float(np.average(fit.predictor - model.offset, weights=model.prior))
+        noise = measure_noise(model, options, fit, columns)
+        return cls(model.frame, pseudo, noise, centre, fit=fit)
+
+    def with_added_noise(self, share: float | None, seed: int) -> Self:
+        """The problem whose f holds `share` of the information; None leaves it all."""
+        if share is None:
+            return self
+        errors = self.noise.draw((len(self.frame),), private_stream(seed, "carving"))
+        draw = self.pseudo.response_to(errors[:, None])[:, 0]
+        return replace(self, copy=NoisyCopy(self.pseudo.z, draw, share))
+
+    @property
+    def f(self) -> Floats:
+        """The response that a rule sees."""
+        return self.pseudo.z if self.copy is None else self.copy.f
+
+    @property
+    def share(self) -> float:
+        """Of the information, in f."""
+        return 1.0 if self.copy is None else self.copy.share
+
+    @cached_property
+    def candidates(self) -> "Candidates":
+        return Candidates.of(self)
 
     @cached_property
     def gram(self) -> Floats:
-        factor = self.pseudo.columns.factor[1:, 1:]
-        return factor.T @ factor
+        """U'U."""
+        gram, scale = self.pseudo.columns.gram(), self.pseudo.scale
+        return gram if scale is None else gram * np.outer(scale, scale)
 
-    @cached_property
-    def slopes(self) -> Floats:
-        """Of the full model."""
-        return self.pseudo.columns.solve(self.pseudo.z @ self.pseudo.U)
+    def products_with(self, columns: Ints) -> Floats:
+        """U' U[:, columns]."""
+        if self.has_full_model:
+            return self.gram[:, columns]
+        return self.pseudo.U.T @ self.pseudo.U[:, columns]
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of those slopes."""
-        source = self.pseudo.source or self.pseudo.columns
-        inverse = source.solve(np.eye(len(self.gram)))
+        """Of the full model's slopes."""
+        fitted = self.pseudo.fitted_columns
+        inverse = fitted.solve(np.eye(len(self.gram)))
         if self.noise.is_spherical:
             return self.noise.sigma**2 * inverse
-        U = self.pseudo.U if self.pseudo.source is None else source.matrix()
+        U = self.pseudo.U if self.pseudo.source is None else fitted.matrix()
         return inverse @ self.noise.covariance(U.T) @ inverse
-
-    def error_contrasts(self, contrasts: Floats) -> Floats:
-        """Contrasts of z in the span of U, as contrasts of the errors. Each is a column."""
-        source = self.pseudo.source
-        if source is None:
-            return contrasts
-        return source.times(source.solve(self.pseudo.U.T @ contrasts))
-
-    def slope_contrasts(self, columns: Ints) -> Floats:
-        """The full model's slopes of these columns, likewise."""
-        source = self.pseudo.source or self.pseudo.columns
-        return source.times(source.solve(np.eye(len(self.gram))[:, columns]))
-
-    def score_variances(self, recombine: Callable[[Floats], Floats]) -> Floats:
-        """Of the products of z with the columns recombine(U)."""
-        if not self.has_full_model:
-            return self.noise.variances(recombine(self.pseudo.U).T)
-        loadings = recombine(self.gram)
-        return np.einsum("ij,ij->j", loadings, self.covariance @ loadings)
 
     def working_response(self, z: Floats) -> Floats:
         """On the scale of the linear predictor, as a rule that takes rows expects it."""
         return z / self.pseudo.columns.root + self.centre
 
 
-def from_full_model(model: Model, noise: Noise | None, robust: bool) -> tuple[Problem, GLMFit]:
-    """`noise` is the user's, if they gave one."""
-    design = model.frame.design
-    fit, columns = model.fit(design.matrix, design.names)
-    if model.family.is_linear:
-        pseudo = linearise(design.matrix, fit, model.offset, columns=columns)
-    else:
-        # The fit's own weights move with the slopes, which would misplace every region.
-        weight = model.prior * fit.weight.sum() / model.prior.sum()
-        pseudo = reweighted(fit, columns, WeightedColumns(design.matrix, weight), None)
-    centre = float(np.average(fit.predictor - model.offset, weights=model.prior))
-    return Problem(model.frame, pseudo, noise or model.noise(fit, columns, robust), centre), fit
-
-
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Each has unit length. Within a term they are orthogonal, so its baseline changes nothing."""
+    """The columns that a rule chooses among: of length 1, and free of the kept terms.
 
-    problem: Problem
+    Within a term they are orthogonal, so its baseline changes nothing.
+    """
+
+    problem: "Problem"
     terms: Ints  # their positions among the frame's terms
     starts: Ints  # candidate term k has the columns from starts[k] to starts[k + 1]
     free: Mask  # the design's columns that they come from
@@ -147,7 +119,7 @@ class Candidates:
     rotations: dict[int, Floats]  # for each candidate term of several columns
 
     @classmethod
-    def of(cls, problem: Problem) -> "Candidates":
+    def of(cls, problem: "Problem") -> "Candidates":
         frame, U = problem.frame, problem.pseudo.U
         free = ~np.isin(frame.term_of_column, frame.kept_positions)
         terms, sizes = np.unique(frame.term_of_column[free], return_counts=True)
@@ -174,6 +146,7 @@ class Candidates:
 
     @property
     def sizes(self) -> Ints:
+        """The number of columns of each candidate term."""
         return np.diff(self.starts)
 
     def recombine(self, matrix: Floats) -> Floats:
@@ -203,7 +176,23 @@ class Candidates:
         )
         return self.columns.T @ self.columns
 
+    @cached_property
+    def score_variances(self) -> Floats:
+        """Of each candidate's score, in the response that a rule sees."""
+        problem = self.problem
+        if not problem.has_full_model:
+            return problem.noise.variances(self.recombine(problem.pseudo.U).T) / problem.share
+        loadings = self.recombine(problem.gram)
+        return np.einsum("ij,ij->j", loadings, problem.covariance @ loadings) / problem.share
+
+    def design_columns(self, selected: Mask) -> Ints:
+        """Those of the kept terms, and of the `selected` candidate terms."""
+        frame = self.problem.frame
+        terms = [*frame.kept_positions, *self.terms[selected]]
+        return np.flatnonzero(np.isin(frame.term_of_column, terms))
+
     def scores(self, z: Floats) -> Floats:
+        """The product of each candidate column with a response."""
         return self.recombine(z @ self.problem.pseudo.U)
 
     def by_term(self, values: Floats) -> Floats:

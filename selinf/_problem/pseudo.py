@@ -1,6 +1,7 @@
 """Pseudo-data: a GLM's least-squares step, frozen and treated as a linear model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,25 +9,30 @@ from selinf._problem.glm import GLMFit, WeightedColumns
 from selinf._utils.arrays import Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PseudoData:
     """The response z and the columns U, both orthogonal to the intercept's column.
 
-    The noise in z is that of the full fit's Pearson residuals. Where U has other weights than
-    that fit, `source` has the fit's, and the two methods carry noise from the one to the other.
+    The errors in z are the full fit's Pearson residuals. Where U has other weights than that fit,
+    `source` has the fit's, and `response_to` carries errors from the one to the other.
     """
 
     z: Floats
-    U: Floats
     columns: WeightedColumns  # U, but for `scale`
-    scale: Floats
+    scale: Floats | None = None  # of each column, if they are not to be standardised
     source: WeightedColumns | None = None
 
-    def source_coefficients(self, coef: Floats, scores: Floats) -> Floats:
-        """The contrasts U @ coef, whose `scores` are U'U @ coef, in the full fit's columns."""
-        if self.source is None:
-            return coef * self.scale[:, None]
-        return self.source.solve(scores / self.scale[:, None])
+    @cached_property
+    def U(self) -> Floats:
+        U = self.columns.matrix()
+        if self.scale is not None:
+            U *= self.scale
+        return U
+
+    @property
+    def fitted_columns(self) -> WeightedColumns:
+        """With the full fit's weights."""
+        return self.source or self.columns
 
     def response_to(self, errors: Floats) -> Floats:
         """How z moves with each column of errors in the full fit's rows."""
@@ -37,34 +43,20 @@ class PseudoData:
         return self.columns.times(slopes) + self.columns.residuals(self.source.residuals(errors))
 
 
-def _weighted(columns: WeightedColumns, scale: Floats | None) -> tuple[Floats, Floats]:
-    U = columns.matrix()
-    if scale is None:
-        return U, np.ones(U.shape[1])
-    U *= scale
-    return U, scale
-
-
 def linearise(
-    X: Floats,
-    fit: GLMFit,
-    offset: Floats,
-    scale: Floats | None = None,
-    columns: WeightedColumns | None = None,
+    fit: GLMFit, columns: WeightedColumns, offset: Floats, scale: Floats | None = None
 ) -> PseudoData:
-    """The pseudo-data of a fit to X, with the columns multiplied by `scale`."""
-    columns = columns or WeightedColumns(X, fit.weight)
-    U, scale = _weighted(columns, scale)
+    """The pseudo-data of a fit, whose weights `columns` has."""
     predictor = fit.predictor - offset
     centre = (fit.weight @ predictor + fit.residual.sum()) / fit.weight.sum()
-    return PseudoData(columns.root * (predictor - centre) + fit.pearson, U, columns, scale)
+    return PseudoData(columns.root * (predictor - centre) + fit.pearson, columns, scale)
 
 
 def reweighted(
-    fit: GLMFit, source: WeightedColumns, columns: WeightedColumns, scale: Floats | None
+    fit: GLMFit, source: WeightedColumns, weight: Floats, scale: Floats | None = None
 ) -> PseudoData:
-    """Pseudo-data with the weights of `columns`, whose least-squares slopes are the fit's."""
-    U, scale = _weighted(columns, scale)
+    """Pseudo-data with a `weight` of their own, whose least-squares slopes are still the fit's."""
+    columns = WeightedColumns(source.X, weight)
     residual = columns.residuals(source.residuals(fit.pearson[:, None]))
     z = columns.times(fit.coef[1:, None]) + residual
-    return PseudoData(z[:, 0], U, columns, scale, source)
+    return PseudoData(z[:, 0], columns, scale, source)

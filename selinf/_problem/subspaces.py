@@ -9,6 +9,7 @@ import numpy as np
 from selinf._problem.noise import Noise
 from selinf._problem.sandwich import Sandwich
 from selinf._utils.arrays import Floats, Ints, Mask
+from selinf._utils.bases import canonical_left_vectors
 
 # Splines on tied data have real singular values of 4e-7, which normal equations would lose.
 RANK_CUT = 1.5e-8
@@ -81,12 +82,13 @@ class BlockModel:
         """Orthonormal columns that span the model, the intercept's first."""
         return with_intercept(self._frame @ self._span)
 
-    def noise(self, y: Floats, way_out: str = "") -> Noise:
-        """The noise that this model's residuals show, were it of one size."""
+    def measure_noise(
+        self, y: Floats, is_robust: bool, clusters: Ints | None, way_out: str = ""
+    ) -> Noise:
+        """The noise that this model's residuals show: robustly, or were it of one size."""
+        if is_robust:
+            return Sandwich.of_linear(self.residual(y), self.basis, y, clusters)
         return Noise.estimated(self.residual(y), self.residual_df, y, way_out)
-
-    def robust_noise(self, y: Floats, clusters: Ints | None) -> Noise:
-        return Sandwich.of_linear(self.residual(y), self.basis, y, clusters)
 
     def adjusted(self, names: Collection[str]) -> tuple[Floats, Floats, Floats]:
         """The SVD of what the other blocks leave of these, each scaled by its entry in `norms`."""
@@ -166,4 +168,6 @@ def standard_block(columns: Floats) -> Floats:
     """Orthogonal columns of variance 1, which is the scale that a group penalty presupposes."""
     columns = columns - columns.sum(axis=0) / len(columns)
     longest = np.einsum("ij,ij->j", columns, columns).max() ** 0.5
-    return orthonormal(columns / longest) * len(columns) ** 0.5
+    left, singular, right = np.linalg.svd(columns / longest, full_matrices=False)
+    keep = singular > RANK_CUT
+    return canonical_left_vectors(left[:, keep], singular[keep], right[keep]) * len(columns) ** 0.5

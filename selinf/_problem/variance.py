@@ -1,20 +1,20 @@
-"""The covariance of the pseudo-response, and where its scale comes from."""
+"""Measuring a fitted model's noise, in the way that the user asked for."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from selinf._checks.regression import Assumed
 from selinf._problem.families import Family
 from selinf._problem.glm import GLMFit, WeightedColumns
-from selinf._problem.noise import LEAST_DF, Noise, check_covariance
+from selinf._problem.model import Model
+from selinf._problem.noise import LEAST_DF, Noise, check_covariance, check_noise
 from selinf._problem.sandwich import Sandwich
 from selinf._table.model_frame import ModelFrame
 from selinf._utils.arguments import check_choice, check_positive
-from selinf._utils.arrays import Floats, Ints
+from selinf._utils.arrays import Floats
 
-LassoCovariance = Literal["model", "joint", "robust"]
+GLMCovariance = Literal["model", "joint", "robust"]
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class NoiseOptions:
     """The arguments about noise, checked against each other and the family."""
 
     family: Family
-    sigma: float | None
-    dispersion: float | Literal["estimate"] | None
-    covariance: LassoCovariance
+    covariance: GLMCovariance
+    sigma: float | None = None
+    dispersion: float | Literal["estimate"] | None = None
 
     @classmethod
     def check(
@@ -33,7 +33,7 @@ class NoiseOptions:
         if covariance is None:
             defaults = {"precision": "joint", "residuals": "robust"}
             covariance = defaults.get(family.scale, "model") if cluster is None else "robust"
-        check_choice("covariance", covariance, LassoCovariance)
+        check_choice("covariance", covariance, GLMCovariance)
         if covariance == "joint" and family.scale != "precision":
             raise ValueError('covariance="joint" belongs to the beta family; use "model".')
         if covariance != "robust" and family.scale == "residuals":
@@ -55,7 +55,7 @@ class NoiseOptions:
                 dispersion = check_positive("dispersion", dispersion)
         kind = "robust" if covariance == "robust" else "model"
         check_covariance(kind, cluster, sigma=sigma, dispersion=dispersion)
-        return cls(family, sigma, dispersion, covariance)
+        return cls(family, covariance, sigma, dispersion)
 
     @property
     def estimates_scale(self) -> bool:
@@ -63,10 +63,12 @@ class NoiseOptions:
             return self.sigma is None
         return self.dispersion == "estimate" or self.family.scale == "residuals"
 
-    def assumed(self, noise: Noise) -> Assumed:
+    @property
+    def given(self) -> str:
+        """The argument that set the scale, if one did."""
         if self.sigma is not None:
-            return Assumed.by(noise, "sigma")
-        return Assumed.by(noise, "" if self.dispersion is None else "dispersion")
+            return "sigma"
+        return "" if self.dispersion is None else "dispersion"
 
     def require_residuals(self, frame: ModelFrame) -> None:
         rows, columns = frame.design.matrix.shape
@@ -86,26 +88,30 @@ class NoiseOptions:
         )
 
 
-def estimate_noise(
-    options: NoiseOptions, y: Floats, fit: GLMFit, columns: WeightedColumns, clusters: Ints | None
+def measure_noise(
+    model: Model, options: NoiseOptions, fit: GLMFit, columns: WeightedColumns
 ) -> Noise:
+    """Of a fit's Pearson residuals. A fit with more columns than rows must be a sparse one."""
     n, p = columns.X.shape
-    wide = p + 1 >= n
-    df = n - 1 - (int(np.count_nonzero(fit.coef[1:])) if wide else p)
-    noise = _common_scale(options, y, fit, df)
+    is_wide = p + 1 >= n
+    df = n - 1 - (int(np.count_nonzero(fit.coef[1:])) if is_wide else p)
+    if model.family.scale == "residuals":
+        noise = _robust(model, fit, columns.basis())
+        check_noise(noise.sigma, model.y)
+        return noise
+    noise = _common_scale(options, model.y, fit, df)
     if options.covariance == "model":
         return noise
     if options.covariance == "robust":
-        return _robust(options.family, y, fit, columns.basis(), noise.sigma, clusters)
-
-    if wide:
+        return replace(_robust(model, fit, columns.basis()), typical=noise.sigma)
+    if is_wide:
         columns = WeightedColumns(columns.X[:, fit.coef[1:] != 0], fit.weight)
     # The fitted precision is too large by about n / df; a wide fit has corrected it already.
-    inflation = 1.0 if wide else np.sqrt(n / max(df - 1, 1))
-    effect, explained, information = _precision_effect(options.family, fit, columns.basis())
+    inflation = 1.0 if is_wide else np.sqrt(n / max(df - 1, 1))
+    effect, explained, information = _precision_effect(model.family, fit, columns.basis())
     shared = (effect - explained) / information
     joint = _with_precision_error(noise, effect, shared, 1 / information).scaled(inflation)
-    return replace(joint, typical=noise.sigma, df=max(df - 1, 1))
+    return replace(joint, typical=noise.sigma, residual_df=max(df - 1, 1))
 
 
 def _common_scale(options: NoiseOptions, y: Floats, fit: GLMFit, df: int) -> Noise:
@@ -126,18 +132,17 @@ def _common_scale(options: NoiseOptions, y: Floats, fit: GLMFit, df: int) -> Noi
     return Noise.of_sigma(fit.precision**-0.5, note=note)
 
 
-def _robust(
-    family: Family, y: Floats, fit: GLMFit, basis: Floats, typical: float, clusters: Ints | None
-) -> Noise:
-    noise = Sandwich.of(fit.pearson, basis, typical, clusters)
+def _robust(model: Model, fit: GLMFit, basis: Floats) -> Noise:
+    family = model.family
+    noise = Sandwich.of(fit.pearson, basis, model.frame.clusters)
     if family.scale != "precision":
         return noise
     effect, explained, information = _precision_effect(family, fit, basis)
-    score = family.precision_score(fit.predictor, y, fit.precision)
+    score = family.precision_score(fit.predictor, model.y, fit.precision)
     efficient_score = score - fit.precision * fit.pearson * explained
-    influence = noise.leverage.times(efficient_score[None], -1)[0] / information
-    totals = noise.leverage.totals(influence)
-    shared = noise.sd * (totals if clusters is None else totals[clusters])
+    influence = noise.leverage.times(efficient_score[None], -1) / information
+    totals = noise.units.totals(influence, np.ones(len(basis)))[0]
+    shared = noise.sd * noise.units.on_rows(totals)
     return _with_precision_error(noise, effect, shared, float(totals @ totals))
 
 

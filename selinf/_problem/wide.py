@@ -6,10 +6,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from selinf._problem.families import GAUSSIAN
-from selinf._problem.glm import GLMFit
+from selinf._problem.glm import GLMFit, WeightedColumns
+from selinf._problem.model import Model
 from selinf._problem.noise import LEAST_DF, Noise, require_df
-from selinf._problem.problem import Model, Problem
+from selinf._problem.problem import Problem
 from selinf._problem.pseudo import PseudoData, linearise
+from selinf._problem.variance import NoiseOptions, measure_noise
 from selinf._utils.arguments import counted
 from selinf._utils.arrays import Floats, Ints
 
@@ -17,39 +19,52 @@ _FAMILYWISE = 0.02  # the chance that any noise column is taken for a real one
 _MOST_STEPS = 40
 
 
-def from_rows(model: Model, noise: Noise | None, robust: bool) -> Problem:
-    """A linear model for the response's excess over its mean. `noise` is the user's, if given."""
-    frame, X = model.frame, model.frame.design.matrix
-    null, _ = model.fit(X[:, :0], ())
+def problem_of(model: Model, options: NoiseOptions) -> Problem:
+    """From the full model, if that leaves residuals enough, and otherwise from the rows."""
+    n, p = model.frame.design.matrix.shape
+    if n - 1 - p >= (LEAST_DF if options.sigma is None else 1):
+        return Problem.of_full_model(model, options)
+    return wide_problem(model, options)
+
+
+def wide_problem(model: Model, options: NoiseOptions) -> Problem:
+    """A linear model for the response's excess over its mean."""
+    frame = model.frame
+    X = frame.design.matrix
+    null, _ = model.fit(frame.design.subset(np.arange(0)))
     excess = model.y - model.family.mean(null.predictor)
     linear = Model(frame, GAUSSIAN.weighted(model.prior), excess, np.zeros(len(X)))
     start = GLMFit.at(np.zeros(X.shape[1] + 1), X, excess, linear.family, linear.offset)
-    pseudo = linearise(X, start, linear.offset)
+    pseudo = linearise(start, WeightedColumns(X, start.weight), linear.offset)
     if not model.family.is_linear:
         # This noise is only added; the selected GLM has errors of its own. At its largest
         # possible size, it leaves them at least their share of the information.
         noise = Noise.of_sigma(max(float(pseudo.z.std()), 0.5 if model.family.is_binary else 0))
-    noise = noise or _cautious_noise(linear, pseudo, robust)
+    elif options.sigma is not None:
+        noise = Noise.given_sigma(options.sigma)
+    else:
+        noise = _cautious_noise(linear, pseudo, options)
     centre = np.average(model.family.mean(null.predictor - model.offset), weights=model.prior)
     return Problem(frame, pseudo, noise, float(centre), has_full_model=False)
 
 
-def _cautious_noise(linear: Model, pseudo: PseudoData, robust: bool) -> Noise:
+def _cautious_noise(linear: Model, pseudo: PseudoData, options: NoiseOptions) -> Noise:
     frame = linear.frame
     kept = np.flatnonzero(np.isin(frame.term_of_column, frame.kept_positions))
     require_df(len(frame) - 1 - len(kept))
-    sure = unmistakable(pseudo.U, pseudo.z, kept)
-    fit, columns = linear.fit(frame.design.matrix[:, sure], ())
-    noise = linear.noise(fit, columns, robust)
+    significant = significant_columns(pseudo.U, pseudo.z, kept)
+    fit, columns = linear.fit(frame.design.subset(significant))
+    noise = measure_noise(linear, options, fit, columns)
     note = (
         f"With no full model, the noise (sigma {noise.sigma:.4g}) is measured about a fit of the "
-        f"{counted(len(sure), 'kept or unmistakable column')}. Weaker effects count as noise, "
-        "which is cautious."
+        f"{counted(len(significant), 'kept or significant column')}. Weaker effects count as "
+        "noise, which is cautious."
     )
-    return replace(noise, notes=(note, *(noise.notes if robust else ())))
+    on_sandwich = noise.notes if options.covariance == "robust" else ()
+    return replace(noise, notes=(note, *on_sandwich))
 
 
-def unmistakable(U: Floats, z: Floats, kept: Ints) -> Ints:
+def significant_columns(U: Floats, z: Floats, kept: Ints) -> Ints:
     """The kept columns, and those whose t-statistics pass Bonferroni's bound together."""
     n, p = U.shape
     spare = n - 1 - len(kept)

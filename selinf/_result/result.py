@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +18,12 @@ from numpy.typing import ArrayLike
 from selinf._checks.doubt import Diagnosis, Doubt, narrow_region
 from selinf._law.laws import Law
 from selinf._line.intervals import IntervalSet
-from selinf._result.tables import formatted, law_table
-from selinf._utils.arguments import check_fraction, require, suggestion
+from selinf._result import export
+from selinf._result.notes import checks_note
+from selinf._result.tables import formatted, law_table, tests_table
+from selinf._utils.arguments import check_count, check_fraction, require, suggestion
 from selinf._utils.arrays import Floats
+from selinf._utils.files import save_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,11 +79,18 @@ class Result(ABC):
         and last the doubts, as sentences.
     doubts : list of Doubt
         What checks on this data set found against the assumptions, each with a remedy.
+    checked : list of str
+        The codes of the checks that were run. The summary says which usual ones were not.
+    tests : DataFrame
+        A row for each term, with the number of its columns (``df``) and the ``p_value`` for all
+        their coefficients being 0. ``p_holm`` and ``p_bh`` are adjusted for the number of rows.
+    ratio : str or None
+        What the exponential of a slope is, such as "odds ratio", if it has a meaning.
     level : float
         The confidence level of both tables.
     seed : int or None
-        Passed as `rng`, it repeats the call. None after a lasso that drew nothing, and under the
-        full target of `selinf.infer`.
+        Passed as `rng`, it repeats the call; the summary prints it if anything was drawn. None
+        after a lasso that drew nothing, and under the full target of `selinf.infer`.
 
     Examples
     --------
@@ -99,10 +111,10 @@ class Result(ABC):
     _notes: list[str]
     _observations: int
     _doubts: tuple[Doubt, ...] = ()  # those that arose in fitting
-    _diagnose: Callable[[], Diagnosis] = (
-        Diagnosis  # run on first need, which simulations never have
-    )
-    _spreads: pd.Series | None = None  # each term's standard deviation, for a common axis
+    _diagnose: Callable[[], Diagnosis]  # run on first need, which simulations never have
+    _drew: bool = True  # whether anything came from `seed`
+    _ratio: str | None = None
+    _column_sd: pd.Series | None = None  # each term's standard deviation, for a common axis
 
     _most_rows = 80
 
@@ -130,18 +142,38 @@ class Result(ABC):
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        return self._diagnose()
+        found = self._diagnose()
+        for doubt in self._doubts:
+            found = found.plus(doubt.code, [doubt])
+        if self._if_narrow:
+            lost = narrow_region(self._table, self._naive, self._if_narrow)
+            found = found.plus("narrow-region", lost)
+        return found
+
+    @property
+    def _if_narrow(self) -> str:
+        """The remedy for an interval that conditioning made useless, if that can happen."""
+        return ""
+
+    @property
+    def checked(self) -> list[str]:
+        return list(dict.fromkeys(self._diagnosis.checked))
 
     @property
     def doubts(self) -> list[Doubt]:
-        return [*self._diagnosis.doubts, *self._doubts]
+        return list(self._diagnosis.doubts)
 
     @cached_property
     def notes(self) -> list[str]:
         return [*self._notes, *(f"Doubt: {doubt}" for doubt in self.doubts)]
 
-    def _plain_notes(self) -> list[str]:
-        return [note for note in self.notes if not note.startswith("Doubt: ")]
+    def _printed_notes(self) -> list[str]:
+        """The notes, but for the doubts, which stand out on their own."""
+        notes = [note for note in self.notes if not note.startswith("Doubt: ")]
+        notes.append(checks_note(self._diagnosis))
+        if self._drew and self.seed is not None:
+            notes.append(f"Random numbers were drawn; rng={self.seed} repeats them.")
+        return notes
 
     def conf_int(self, level: float | None = None) -> pd.DataFrame:
         """The limits at any confidence `level`, by default the call's, without selecting again."""
@@ -168,6 +200,59 @@ class Result(ABC):
 
     def _table_or_own(self, level: float | None) -> pd.DataFrame:
         return self._table if level is None else self._table_at(check_fraction("level", level))
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
+        """Unless a result says otherwise, each row of its table is a term."""
+        p_value = self._table["p_value"]
+        return tests_table(p_value.index, np.ones(len(p_value), dtype=int), p_value.to_numpy())
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        return self._tests.copy()
+
+    @property
+    def ratio(self) -> str | None:
+        return self._ratio
+
+    def ratios(self, level: float | None = None) -> pd.DataFrame:
+        """Odds, rate or hazard ratios for one more unit of each column, with their intervals.
+
+        `level` is the confidence level, by default the call's.
+        """
+        if self.ratio is None:
+            raise ValueError("This model's slopes are not logs of ratios; see `table`.")
+        table = self._table_or_own(level).drop(columns="std_error")
+        scaled = ["estimate", "conf_low", "conf_high"]
+        with np.errstate(over="ignore"):
+            table[scaled] = np.exp(table[scaled])
+        return table
+
+    def paper_table(self, *, ratios: bool | None = None, digits: int = 3) -> pd.DataFrame:
+        """Estimates, intervals and p-values as rounded text.
+
+        `ratios` says whether to show ratios in place of slopes; by default it does if the model has
+        them. Estimates and limits have `digits` significant digits.
+        """
+        ratios = self.ratio is not None if ratios is None else ratios
+        table = self.ratios() if ratios else self._table
+        heading = str(self.ratio).capitalize() if ratios else "Estimate"
+        return export.paper_table(table, heading, self.level, check_count("digits", digits))
+
+    def to_latex(self, *, ratios: bool | None = None, digits: int = 3) -> str:
+        """``paper_table(ratios=ratios, digits=digits)`` as a LaTeX tabular, needing no package."""
+        return export.as_latex(self.paper_table(ratios=ratios, digits=digits))
+
+    def to_markdown(self, *, ratios: bool | None = None, digits: int = 3) -> str:
+        """``paper_table(ratios=ratios, digits=digits)`` in Markdown."""
+        return export.as_markdown(self.paper_table(ratios=ratios, digits=digits))
+
+    def to_csv(self, path: str | PathLike[str], *, ratios: bool = False) -> None:
+        """Save `table` to `path` in full precision, or the ratios if `ratios` is true.
+
+        A name that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
+        save_table(self.ratios() if ratios else self._table, Path(path).expanduser())
 
     def _leading(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows that are printed and plotted: all, or else those with the least p-values."""
@@ -200,7 +285,7 @@ class Result(ABC):
             lines += [f"{title}:", formatted(table).rename_axis(None).to_string(), ""]
         for doubt in self.doubts:
             lines += [_wrapped(f"! DOUBT ({doubt.code}): {doubt}"), ""]
-        lines += [_wrapped(f"- {note}") for note in self._plain_notes()]
+        lines += [_wrapped(f"- {note}") for note in self._printed_notes()]
         return Summary("\n".join(lines))
 
     def __repr__(self) -> str:
@@ -213,7 +298,7 @@ class Result(ABC):
             body = rows.to_html(border=0) + _as_html(more)
         for title, table in self._further_tables().items():
             body += f"<p>{title}:</p>{formatted(table).rename_axis(None).to_html(border=0)}"
-        notes = "".join(f"<li>{_as_html(note)}</li>" for note in self._plain_notes())
+        notes = "".join(f"<li>{_as_html(note)}</li>" for note in self._printed_notes())
         doubts = "".join(map(_doubt_as_html, self.doubts))
         heading = f"<p><strong>{html.escape(self._heading())}</strong></p>"
         return html_block(f"{heading}{body}{doubts}<ul>{notes}</ul>")
@@ -229,8 +314,8 @@ class Result(ABC):
             {"naive": self._leading(self._naive), "selective": self._leading(self._table)},
             ax=ax,
             level=self.level,
-            scale=self._spreads,
-            per=None if self._spreads is None else "standard deviation of the term",
+            scale=self._column_sd,
+            per=None if self._column_sd is None else "standard deviation of the term",
         )
 
     def plot_diagnostics(self) -> "Figure":
@@ -249,14 +334,12 @@ class ConditionalResult(Result):
 
     _laws: Mapping[str, Law]
 
-    _if_narrow = "Use `selinf.infer`, which conditions on less, or give `share`."
+    @property
+    def _if_narrow(self) -> str:
+        return "Use `selinf.infer`, which conditions on less, or give `share`."
 
     def _table_at(self, level: float) -> pd.DataFrame:
         return law_table(self._laws, level)
-
-    @property
-    def doubts(self) -> list[Doubt]:
-        return [*super().doubts, *narrow_region(self._table, self._naive, self._if_narrow)]
 
     @property
     def laws(self) -> dict[str, Law]:

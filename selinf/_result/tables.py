@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from selinf._law.laws import Law
+from selinf._line.line import Line
 from selinf._table.sources import text_index
 from selinf._utils.arrays import Floats
 
@@ -69,6 +70,17 @@ def adjust_p(p: Floats, method: Literal["holm", "bh"]) -> Floats:
     return np.minimum(adjusted, 1)
 
 
+def tests_table(terms: pd.Index, df: ArrayLike, p_value: ArrayLike) -> pd.DataFrame:
+    p = np.array(p_value, dtype=float)
+    columns = {
+        "df": np.array(df, dtype=int),
+        "p_value": p,
+        "p_holm": adjust_p(p, "holm"),
+        "p_bh": adjust_p(p, "bh"),
+    }
+    return table_of(columns, terms.copy())
+
+
 def format_number(value: float, digits: int = 3) -> str:
     """Significant digits, with an exponent only where it is shorter to read."""
     if np.isnan(value):
@@ -126,3 +138,10 @@ def compare(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         columns[method, "p"] = text["p_value"]
         columns[method, "interval"] = pd.Series([f"[{a}, {b}]" for a, b in limits], text.index)
     return pd.concat(columns, axis=1, sort=False).astype(object).fillna("-")
+
+
+def naive_table(lines: Sequence[Line], level: float) -> pd.DataFrame:
+    """For signed estimates, as if nothing had been selected."""
+    values = [(line.estimate, line.std_error, line.residual_df) for line in lines]
+    estimate, std_error, df = np.reshape(values, (-1, 3)).T
+    return wald_table([line.name for line in lines], estimate, std_error, level, df)

@@ -1,29 +1,66 @@
 """Stepwise selection of whole terms by an information criterion."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from selinf._law.carving import Agreement
-from selinf._problem.problem import Candidates
+from selinf._line.line import Line, Rerun
+from selinf._problem.problem import Problem
+from selinf._rule.base import Rule, Selection
+from selinf._utils.arguments import check_choice, check_count
 from selinf._utils.arrays import Floats, Mask
 
 Direction = Literal["forward", "backward"]
 
 
-class StepwiseRule:
+Criterion = Literal["aic", "bic"]
+
+
+@dataclass(frozen=True)
+class Stepwise(Rule):
+    criterion: Criterion = "aic"
+    direction: Direction = "forward"
+    steps: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("criterion", self.criterion, Criterion)
+        check_choice("direction", self.direction, Direction)
+        if self.steps is not None:
+            check_count("steps", self.steps)
+
+    def select(self, problem: Problem, seed: int) -> Selection:
+        n = len(problem.frame)
+        count = len(problem.candidates.terms)
+        charge = 2.0 if self.criterion == "aic" else float(np.log(n))
+        description = f"{self.direction} stepwise selection by {self.criterion.upper()}"
+        steps = self.steps or count
+        if not problem.has_full_model:
+            if self.direction == "backward":
+                raise ValueError(
+                    'There are too few rows to start from the full model; use direction="forward".'
+                )
+            # Among so many, the best useless column would pass either criterion at every step.
+            charge += 2 * np.log(count)
+            description += ", with a further 2 log(terms) for each column"
+            steps = min(steps, n // 4)
+        selection = StepwiseSelection(problem, self.direction, charge, steps)
+        selection.description = description
+        return selection
+
+
+class StepwiseSelection(Selection):
     """It lowers n log(residual sum of squares) + `charge` x columns, for at most `steps` steps."""
 
-    def __init__(
-        self, candidates: Candidates, f: Floats, direction: Direction, charge: float, steps: int
-    ) -> None:
+    def __init__(self, problem: Problem, direction: Direction, charge: float, steps: int) -> None:
+        candidates = problem.candidates
         self._candidates = candidates
         self._direction = direction
         self._charge = charge
         self._steps = steps
-        self._kept = np.linalg.qr(candidates.problem.pseudo.U[:, ~candidates.free]).Q
-        self._f = self._beyond_kept(f)
-        self._scores = candidates.scores(f)
+        self._kept = np.linalg.qr(problem.pseudo.U[:, ~candidates.free]).Q
+        self._f = self._beyond_kept(problem.f)
+        self._scores = candidates.scores(problem.f)
         self._inverse = np.empty(0)
         if direction == "backward":
             self._inverse = np.linalg.inv(candidates.gram).astype(float)
@@ -32,10 +69,13 @@ class StepwiseRule:
     def _beyond_kept(self, z: Floats) -> Floats:
         return z - self._kept @ (z @ self._kept)
 
-    def agreement(self, direction: Floats) -> Agreement:
-        slope = self._candidates.scores(direction)
-        moving = self._beyond_kept(direction)
-        constant, linear, square = self._f @ self._f, 2 * self._f @ moving, moving @ moving
+    def event(self, line: Line) -> Rerun:
+        slope = self._candidates.recombine(line.scores)
+        moving = self._beyond_kept(line.direction)
+        # The total sum of squares is a quadratic in t.
+        constant = self._f @ self._f
+        linear = 2 * self._f @ moving
+        square = moving @ moving
 
         def same(t: float) -> bool:
             total = float(constant + t * (linear + t * square))

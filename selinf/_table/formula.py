@@ -35,7 +35,7 @@ def not_a_column(name: str, columns: Sequence[str]) -> ValueError:
     )
 
 
-class Aliases:
+class ColumnAliases:
     """Column j is known to formulaic as ``__columnj__``."""
 
     def __init__(self, columns: Sequence[str]) -> None:
@@ -99,14 +99,14 @@ class Formula:
     """`response` and `terms` are formulaic's terms, written in aliases, without the intercept."""
 
     text: str
-    aliases: Aliases
+    aliases: ColumnAliases
     response: Any
     terms: tuple[Any, ...]
 
     @classmethod
     def parse(cls, text: str, columns: Sequence[str], reserved: Collection[str]) -> "Formula":
         """In `text`, a dot stands for the columns that are neither reserved nor on the left."""
-        aliases = Aliases(columns)
+        aliases = ColumnAliases(columns)
         hidden = aliases.hide(text)
         left, right = _sides(text, hidden, aliases, dot=[])
         _check_names(hidden, aliases)
@@ -181,7 +181,7 @@ class Formula:
         return Formula(self.text, self.aliases, self.response, tuple(terms))
 
 
-def _sides(text: str, hidden: str, aliases: Aliases, dot: list[str]) -> tuple[Any, Any]:
+def _sides(text: str, hidden: str, aliases: ColumnAliases, dot: list[str]) -> tuple[Any, Any]:
     import formulaic
     from formulaic.errors import FormulaicError
 
@@ -200,7 +200,7 @@ def _sides(text: str, hidden: str, aliases: Aliases, dot: list[str]) -> tuple[An
     return left, right
 
 
-def _check_names(hidden: str, aliases: Aliases) -> None:
+def _check_names(hidden: str, aliases: ColumnAliases) -> None:
     """Refuse a name that is no column. The parsed terms lack those that follow a minus sign."""
     from formulaic.parser.algos import tokenize
     from formulaic.transforms import TRANSFORMS

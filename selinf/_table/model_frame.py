@@ -81,7 +81,7 @@ class ModelFrame:
         return Design.of(*dummy_code(self.features, self.left_out, self.levels))
 
     @property
-    def spreads(self) -> pd.Series:
+    def column_sd(self) -> pd.Series:
         """The standard deviation of each column of the design."""
         return pd.Series(self.design.sd, text_index(self.design.names))
 
@@ -135,6 +135,19 @@ class ModelFrame:
                 + suggestion(unknown[0], self.terms)
             )
         return replace(self, keep=tuple(name for name in self.terms if name in names))
+
+    def on(self, rows: Mask) -> "ModelFrame":
+        """The frame of some of its rows, whose design is standardised afresh."""
+        kept = self.rows.copy()
+        kept[self.rows] = rows
+        return replace(
+            self,
+            features=self.features[rows],
+            response=self.response[rows],
+            per_row={name: values[rows] for name, values in self.per_row.items()},
+            rows=kept,
+            unused=self.unused[rows] if self.unused.size else NO_COLUMNS,
+        )
 
     def without(self, names: Collection[str]) -> "ModelFrame":
         """The frame less these features or dummies."""

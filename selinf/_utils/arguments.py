@@ -10,8 +10,6 @@ import numpy as np
 
 from selinf._utils.arrays import Floats
 
-Seed = int | np.random.Generator | None
-
 
 def listing(names: Iterable[Any], most: int = 6) -> str:
     """Names as they stand in a sentence: `a`, `b` and `c`."""
@@ -112,17 +110,3 @@ def chosen_names(returned: Any, known: Sequence[str]) -> list[str]:
             + suggestion(unknown[0], known)
         )
     return [name for name in known if name in names]
-
-
-def resolve_seed(rng: Seed) -> int:
-    """The integer that, passed as `rng`, repeats a call's random draws."""
-    if rng is None or isinstance(rng, np.random.Generator):
-        return int(np.random.default_rng(rng).integers(2**53))
-    if not (is_number(rng) and isinstance(rng, Integral) and rng >= 0):
-        raise ValueError(f"`rng` must be a non-negative integer or a Generator, not {rng!r}.")
-    return int(rng)
-
-
-def private_stream(seed: int) -> np.random.Generator:
-    """A generator unrelated to `default_rng(seed)`, which may well have simulated the data."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0x5E11F,)))

@@ -13,7 +13,7 @@ from numba.core.sigutils import normalize_signature
 
 from selinf._utils.compiled import Kernel
 from selinf._utils.fingerprint import fingerprint
-from selinf._utils.progress import say_compiling
+from selinf._utils.parallel import say_compiling
 
 
 def dispatcher_for(kernel: Kernel) -> Any:

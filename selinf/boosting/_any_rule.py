@@ -2,35 +2,22 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import compress
 from typing import Any
 
-from selinf._checks.regression import Assumed
+import numpy as np
+
 from selinf._law.sampling import Proposal, Sampler
-from selinf._line.line import Line
 from selinf._problem.families import GAUSSIAN
 from selinf._problem.noise import Covariance, Noise, check_covariance, require_residuals
+from selinf._problem.problem import Problem
+from selinf._rule.custom import repeatable
 from selinf._table.reading import Check, Policy, model_frame
-from selinf._utils.arguments import (
-    Seed,
-    check_fraction,
-    chosen_names,
-    counted,
-    private_stream,
-    resolve_seed,
-)
-from selinf._utils.arrays import Floats
-from selinf._utils.progress import with_progress
-from selinf.boosting._learners import build_blocks, least_squares
-from selinf.boosting._terms import (
-    TARGET,
-    TermsResult,
-    diagnose_terms,
-    group_lines,
-    spreads,
-    term_doubts,
-    term_notes,
-    terms_table,
-)
+from selinf._utils.arguments import check_fraction, chosen_names, counted
+from selinf._utils.arrays import Floats, Mask
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
+from selinf.boosting._learners import build_learners, least_squares
+from selinf.boosting._terms import TermLaws, TermsResult
 
 
 def sampling_inference(
@@ -103,7 +90,8 @@ def sampling_inference(
     """
     level = check_fraction("level", level)
     seed = resolve_seed(rng)
-    sampler = Sampler(draws, proposal)
+    stream = private_stream(seed)
+    sampler = Sampler(draws, proposal, lambda: stream)
     if not callable(select):
         raise ValueError("`select` must be a function from a response to names of columns.")
     robust = check_covariance(covariance, cluster, sigma=sigma) == "robust"
@@ -120,49 +108,28 @@ def sampling_inference(
         checks=checks,
     )
     response, coding = GAUSSIAN.response(frame)
-    blocks = build_blocks("linear", frame)
-    columns = [block.column for block in blocks]
-    observed = chosen_names(select(response.copy()), columns)
-    if any(chosen_names(select(response.copy()), columns) != observed for _ in range(3)):
-        raise ValueError("`select` gives different answers for one response; fix its seed.")
-    chosen = [block for block in blocks if block.column in observed]
-    model = least_squares(chosen, len(frame))
-    checked = least_squares(blocks, len(frame)) if sigma is None else model
-    if robust:
-        noise = checked.robust_noise(response, frame.clusters)
+    learners = build_learners("linear", frame)
+    columns = [learner.column for learner in learners]
+    everything = least_squares(learners, len(frame)) if sigma is None else None
+    if everything is None:
+        noise = Noise.given_sigma(sigma)
     else:
-        noise = checked.noise(response) if sigma is None else Noise.given_sigma(sigma)
-    assumed = Assumed.by(noise, "" if sigma is None else "sigma", is_full=sigma is None)
+        noise = everything.measure_noise(response, robust, frame.clusters)
+    problem = Problem.linear(frame, response, noise)
 
-    def same(line: Line, t: float) -> bool:
-        moved = response + (t - line.estimate) * line.direction
-        return chosen_names(select(moved), columns) == observed
+    def choose(f: Floats) -> Mask:
+        names = set(chosen_names(select(f.copy()), columns))
+        return np.array([column in names for column in columns])
 
-    groups = {block.name: [block] for block in chosen}
-    tested, untestable = group_lines(model, groups, response, noise)
-    stream = private_stream(seed)
-    laws = {
-        term: sampler.law(tested[term], partial(same, tested[term]), stream)
-        for term in with_progress(tested, "Terms")
-    }
+    selection = repeatable(choose, response)
+    chosen = list(compress(learners, selection.selected))
+    groups = {learner.name: [learner] for learner in chosen}
+    terms = TermLaws.of(problem, selection, least_squares(chosen, len(frame)), groups, sampler)
+    conditioning = "Conditioned on the set of columns that `select` returned (sampled)."
     return TermsResult(
-        title=f"Your own rule: {len(chosen)} of {counted(len(blocks), 'column')} selected",
-        _laws=laws,
-        _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
-        _selected=tuple(groups),
-        _spreads=spreads(groups, tested),
-        _notes=[
-            TARGET,
-            "Conditioned on the set of columns that `select` returned (sampled).",
-            *noise.notes,
-            *term_notes(laws, noise, exact_if_estimated=False),
-            *coding,
-            *frame.notes,
-        ],
-        level=level,
+        title=f"Your own rule: {len(chosen)} of {counted(len(learners), 'column')} selected",
         seed=seed,
-        _observations=len(response),
-        _doubts=tuple(term_doubts(laws, untestable, level)),
-        _diagnose=partial(diagnose_terms, frame, response, checked, tested, assumed),
-        _lines=tested,
+        _selected=tuple(groups),
+        _notes=[*terms.notes([conditioning], noise, False), *coding, *frame.notes],
+        **terms.result_fields(response, everything, level),
     )

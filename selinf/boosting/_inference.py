@@ -3,53 +3,49 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, Literal
 
-import pandas as pd
+import numpy as np
 
-from selinf._checks.regression import Assumed
-from selinf._law import horizon
-from selinf._law.carving import added_noise
-from selinf._law.sampling import Proposal, SampledLaw, Sampler
+from selinf._checks.doubt import Doubt
+from selinf._law.horizon import HORIZON_NOTE
+from selinf._law.sampling import Proposal, Sampler
 from selinf._problem.families import GAUSSIAN
-from selinf._problem.noise import Covariance, check_covariance, require_residuals
+from selinf._problem.noise import (
+    Covariance,
+    Noise,
+    check_covariance,
+    check_noise,
+    require_residuals,
+)
+from selinf._problem.problem import Problem
 from selinf._problem.splitting import fold_labels, held_out_folds
+from selinf._problem.subspaces import BlockModel
 from selinf._result.notes import carving_note
 from selinf._rule.boosting.booster import Booster, Stability, Stop
+from selinf._rule.boosting.rule import BoostedLearners, Method
+from selinf._rule.boosting.smoothers import Learner
 from selinf._table.reading import Check, Policy, model_frame
 from selinf._utils.arguments import (
-    Seed,
     check_choice,
     check_count,
     check_fraction,
     check_positive,
     counted,
     listing,
-    private_stream,
-    resolve_seed,
     suggestion,
 )
-from selinf._utils.arrays import Mask
-from selinf._utils.threads import check_jobs, each
-from selinf.boosting._engine import Engine, Method
-from selinf.boosting._learners import Block, build_blocks, least_squares
-from selinf.boosting._noise import (
-    WITHOUT_RESIDUALS,
-    PlugIn,
-    noise_before_boosting,
-    plug_in_doubts,
-    residual_plug_in,
-)
+from selinf._utils.arrays import Floats, Mask
+from selinf._utils.parallel import check_jobs
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
+from selinf.boosting._learners import build_learners, least_squares
 from selinf.boosting._result import BoostingResult
-from selinf.boosting._terms import (
-    TARGET,
-    diagnose_terms,
-    group_lines,
-    spreads,
-    term_doubts,
-    term_notes,
-    terms_table,
-)
+from selinf.boosting._terms import TermLaws
+
+PlugIn = Literal["response", "boosting", "refit"]
+_AFTER_BOOSTING = ("boosting", "refit")  # the plug-ins that need its residuals
+_WITHOUT_RESIDUALS = ', or sigma="response" for a cautious estimate'
 
 
 def boosting_inference(
@@ -155,7 +151,8 @@ def boosting_inference(
     level = check_fraction("level", level)
     seed = resolve_seed(rng)
     threads = check_jobs(n_jobs)
-    sampler = Sampler(draws, proposal)
+    # Each line has the same stream, so its law does not depend on what else was asked.
+    sampler = Sampler(draws, proposal, partial(private_stream, seed, "side"))
     if check_positive("nu", nu) > 1:
         raise ValueError(f"`nu` is a share of each step, so at most 1, not {nu}.")
     mstop = check_count("mstop", mstop)
@@ -164,17 +161,17 @@ def boosting_inference(
 
     if share is not None:
         share = check_fraction("share", share)
-        if method == "path" or sigma in ("boosting", "refit"):
+        if method == "path" or sigma in _AFTER_BOOSTING:
             raise ValueError(
                 '`share` needs the noise to be known before boosting, and no method="path"; leave '
                 "out `sigma` and `method`."
             )
-        method = "exact"
+        method = "sampling"  # carving needs only to run the rule again
     robust = check_covariance(covariance, cluster, sigma=sigma) == "robust"
 
     checks: list[Check] = [GAUSSIAN.response]
     if sigma is None:
-        checks.append(partial(require_residuals, way_out=WITHOUT_RESIDUALS, robust=robust))
+        checks.append(partial(require_residuals, way_out=_WITHOUT_RESIDUALS, robust=robust))
     frame = model_frame(
         X,
         y,
@@ -185,72 +182,92 @@ def boosting_inference(
         checks=checks,
     )
     response, coding = GAUSSIAN.response(frame)
-    blocks = build_blocks(learners, frame)
+    base_learners = build_learners(learners, frame)
     held_out: list[Mask] = []
     if isinstance(rule, Stability):
         held_out = rule._held_out(len(response), private_stream(seed), frame.clusters)
     elif folds is not None:
         held_out = held_out_folds(folds, frame, private_stream(seed))
     # A fit of all the learners is needed only to measure the noise.
-    everything = least_squares(blocks, len(frame)) if sigma is None else None
-    noise = noise_before_boosting(sigma, robust, everything, response, frame.clusters)
-    added = None if noise is None or share is None else added_noise(noise, len(frame), share, seed)
-    f = response if added is None else response + added
-    booster = Booster(blocks, float(nu), mstop, rule, held_out, f)
+    everything = least_squares(base_learners, len(frame)) if sigma is None else None
+    if everything is None:
+        noise = _noise_before_boosting(sigma, response)
+    else:
+        noise = everything.measure_noise(response, robust, frame.clusters, _WITHOUT_RESIDUALS)
+    problem = Problem.linear(frame, response, noise).with_added_noise(share, seed)
 
-    chosen = [block for block, on in zip(blocks, booster.choice.selected, strict=True) if on]
-    groups = _groups(joint, blocks, chosen)
-    model = least_squares(chosen, len(response))
-    noise = noise or residual_plug_in(sigma, booster, model, response)
-    tested, untestable = group_lines(model, groups, response, noise, signed=test == "auto")
+    booster = Booster(base_learners, float(nu), mstop, rule, held_out, problem.f)
     if max_pieces is None:
         work = mstop * booster.smoothers.starts[-1] / (1 + len(held_out))
         max_pieces = max(min(500_000, int(3e9 / work)), 2)
-    engine = Engine(
-        booster, noise, method, check_count("max_pieces", max_pieces), sampler, seed, added, share
+    selection = BoostedLearners(booster, method, check_count("max_pieces", max_pieces))
+    chosen = list(compress(base_learners, selection.selected))
+    model = least_squares(chosen, len(response))
+    if sigma in _AFTER_BOOSTING:
+        problem = replace(problem, noise=_residual_plug_in(sigma, booster, model, response))
+    groups = _groups(joint, base_learners, chosen)
+    terms = TermLaws.of(
+        problem, selection, model, groups, sampler, signed=test == "auto", threads=threads
     )
-    found = each(engine.law, list(tested.values()), "Terms", threads)
-    laws = dict(zip(tested, found, strict=True))
     booster.smoothers.forget_rows()
 
-    notes = [TARGET, _conditioning(booster, method), *carving_note(share), *noise.notes]
-    if booster.has_horizon and method == "exact" and not share:
-        notes.append(horizon.NOTE)
-    # The paper's plug-ins keep its normal laws, but are estimates all the same.
-    claimed = replace(noise, df=len(frame) - 1) if isinstance(sigma, str) else noise
-    notes += term_notes(
-        laws, claimed, exact_if_estimated=rule == "fixed" and sigma is None and not share
-    )
-    sampled = [term for term, law in laws.items() if isinstance(law, SampledLaw)]
-    if sampled and method == "exact":
+    conditioning = [_conditioning(booster, "exact" if share else method), *carving_note(share)]
+    if selection.has_horizon:
+        conditioning.append(HORIZON_NOTE)
+    claimed = problem.noise
+    if isinstance(sigma, str):  # the paper's plug-ins keep its normal laws, but are estimates
+        claimed = replace(claimed, residual_df=len(frame) - 1)
+    notes = terms.notes(conditioning, claimed, rule == "fixed" and sigma is None and not share)
+    if terms.sampled and method == "exact":
         notes.append(
-            f"The walk for {listing(sampled)} passed its budget of {max_pieces:,} pieces, so "
+            f"The walk for {listing(terms.sampled)} passed its budget of {max_pieces:,} pieces, so "
             f"{draws:,} draws took its place; raise `max_pieces` for the exact region."
         )
-    checked = everything or model
-    assumed = Assumed.by(noise, "" if sigma is None else "sigma", is_full=sigma is None)
+    drew_rows = bool(held_out) and "folds" not in frame.per_row
     return BoostingResult(
-        title=f"L2-boosting: {len(chosen)} of {counted(len(blocks), 'learner')} selected",
-        _laws=laws,
-        _naive=terms_table({t: line.law() for t, line in tested.items()}, list(groups), level),
-        _selected=tuple(block.name for block in chosen),
-        _spreads=spreads(groups, tested),
-        _notes=[*notes, *coding, *frame.notes, *_remarks(booster, held_out)],
-        level=level,
+        title=f"L2-boosting: {len(chosen)} of {counted(len(base_learners), 'learner')} selected",
         seed=seed,
-        path=[blocks[j].name for j in booster.choice.path],
+        path=[base_learners[j].name for j in booster.choice.path],
         mstop=len(booster.choice.path),
         tuning=booster.tuning(),
-        sigma=noise.sigma,
-        _observations=len(response),
-        _doubts=(*plug_in_doubts(sigma), *term_doubts(laws, untestable, level)),
-        _diagnose=partial(diagnose_terms, frame, response, checked, tested, assumed),
-        _lines=tested,
-        _engine=engine,
-        _model=model,
-        _features=frame.features.filter({block.column for block in chosen}).copy(),
-        _response=pd.Series(response, frame.response.index, copy=True),
+        sigma=problem.noise.sigma,
+        _selected=tuple(learner.name for learner in chosen),
+        _notes=[*notes, *coding, *frame.notes, *_remarks(booster, held_out)],
+        _doubts=_plug_in_doubts(sigma),
+        _drew=bool(share or terms.sampled or drew_rows),
+        _terms=terms,
+        _selection=selection,
+        _sampler=sampler,
+        **terms.result_fields(response, everything, level),
     )
+
+
+def _noise_before_boosting(sigma: Any, y: Floats) -> Noise:
+    """As `sigma` says. For a plug-in that needs boosting's residuals, the response's stands in."""
+    if not isinstance(sigma, str):
+        return Noise.given_sigma(sigma)
+    check_choice("sigma", sigma, PlugIn)
+    value = float(y.std())
+    note = f"Sigma, {value:.4g}, is the response's own spread, which is cautious."
+    return Noise.of_sigma(value, note=note)
+
+
+def _residual_plug_in(sigma: Any, booster: Booster, selected: BlockModel, y: Floats) -> Noise:
+    residual = selected.residual(y)
+    if sigma == "boosting":
+        residual = y - booster.smoothers.design @ booster.coefficients()[-1]
+    value = float(np.std(residual, ddof=1))
+    check_noise(value, y)
+    return Noise.of_sigma(
+        value, note=f"Sigma, {value:.4g}, is the spread of the {sigma} residuals."
+    )
+
+
+def _plug_in_doubts(sigma: Any) -> tuple[Doubt, ...]:
+    if sigma not in _AFTER_BOOSTING:
+        return ()
+    message = "The selected terms have fitted some noise, so this sigma tends to be too small."
+    return (Doubt("no-guarantee", (), message, 'Leave out `sigma`, or pass sigma="response".'),)
 
 
 def _check_rule(stop: Any, folds: Any, method: Method) -> tuple[Stop, Method]:
@@ -266,7 +283,7 @@ def _check_rule(stop: Any, folds: Any, method: Method) -> tuple[Stop, Method]:
     return stop, "sampling"
 
 
-def _groups(joint: Any, blocks: list[Block], chosen: list[Block]) -> dict[str, list[Block]]:
+def _groups(joint: Any, blocks: list[Learner], chosen: list[Learner]) -> dict[str, list[Learner]]:
     """The selected learners behind each row of the table."""
     if isinstance(joint, str):
         check_choice("joint", joint, ["column"])
@@ -291,7 +308,7 @@ def _groups(joint: Any, blocks: list[Block], chosen: list[Block]) -> dict[str, l
                 owner[member] = str(group)
     else:
         raise ValueError('`joint` must be "column", or map names to lists of learners.')
-    groups: dict[str, list[Block]] = {}
+    groups: dict[str, list[Learner]] = {}
     for block in chosen:
         groups.setdefault(owner.get(block.name, block.name), []).append(block)
     return groups

@@ -1,6 +1,6 @@
 """Base learners, with mboost's conventions: each gives a block of columns and its penalty."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -9,26 +9,13 @@ import numpy as np
 import pandas as pd
 
 from selinf._problem.subspaces import BlockModel
+from selinf._rule.boosting.smoothers import Learner
 from selinf._table.columns import is_categorical
 from selinf._table.design import check_matrix
 from selinf._table.model_frame import ModelFrame, Term
 from selinf._utils import limits
 from selinf._utils.arguments import check_choice, check_count, check_positive, suggestion
 from selinf._utils.arrays import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A learner, set up on its column."""
-
-    name: str
-    column: str
-    design: Floats
-    penalty: Floats | None = None
-    df: float = np.inf
-    basis: Callable[[Floats], Floats] | None = None  # the design at other values of the column
-    is_slope: bool = False
-    is_orthogonal: bool = True  # on any set of rows, as one column and indicators are
 
 
 def _centred(centre: float, x: Floats) -> Floats:
@@ -72,7 +59,7 @@ class Linear:
 
     column: str
 
-    def _block(self, values: pd.Series) -> Block:
+    def _block(self, values: pd.Series) -> Learner:
         name = self.column
         if is_categorical(values):
             if len(values.cat.categories) > 2:
@@ -80,7 +67,7 @@ class Linear:
             name, values = f"{name}[{values.cat.categories[1]}]", values.cat.codes
         x = values.to_numpy(float)
         basis = partial(_centred, x.mean())
-        return Block(name, self.column, basis(x), basis=basis, is_slope=True)
+        return Learner(name, self.column, basis(x), basis=basis, is_slope=True)
 
 
 @dataclass(frozen=True)
@@ -101,8 +88,8 @@ class Factor:
 
     column: str
 
-    def _block(self, values: pd.Series) -> Block:
-        return Block(self.column, self.column, _indicators(values))
+    def _block(self, values: pd.Series) -> Learner:
+        return Learner(self.column, self.column, _indicators(values))
 
 
 @dataclass(frozen=True)
@@ -128,12 +115,14 @@ class RidgeFactor:
     column: str
     df: float = 1
 
-    def _block(self, values: pd.Series) -> Block:
+    def _block(self, values: pd.Series) -> Learner:
         design = _indicators(values)[:, 1:]
         root = np.eye(design.shape[1])
         if is_categorical(values) and values.cat.ordered:
             root = np.diff(root, axis=0, prepend=0)
-        return Block(self.column, self.column, design, root.T @ root, check_positive("df", self.df))
+        return Learner(
+            self.column, self.column, design, root.T @ root, check_positive("df", self.df)
+        )
 
 
 def _b_splines(low: float, high: float, knots: int, degree: int, mix: Floats, x: Floats) -> Floats:
@@ -188,11 +177,11 @@ class Spline:
         check_positive("df", self.df)
         return np.diff(np.eye(size), self.differences, axis=0)
 
-    def _mixed(self, name: str, values: pd.Series, mix: Floats, penalty: Floats) -> Block:
+    def _mixed(self, name: str, values: pd.Series, mix: Floats, penalty: Floats) -> Learner:
         basis = partial(_b_splines, values.min(), values.max(), self.knots, self.degree, mix)
-        return Block(name, self.column, basis(values.to_numpy()), penalty, self.df, basis)
+        return Learner(name, self.column, basis(values.to_numpy()), penalty, self.df, basis)
 
-    def _block(self, values: pd.Series) -> Block:
+    def _block(self, values: pd.Series) -> Learner:
         D = self._differences(values)
         if self.df <= self.differences:
             raise ValueError(
@@ -229,7 +218,7 @@ class Deviation(Spline):
 
     df: float = 1
 
-    def _block(self, values: pd.Series) -> Block:
+    def _block(self, values: pd.Series) -> Learner:
         D = self._differences(values)
         return self._mixed(
             f"{self.column}_nl", values, np.linalg.pinv(D).astype(float), np.eye(len(D))
@@ -264,15 +253,15 @@ class Group:
     name: str | None = None
     df: float | None = None
 
-    def _block(self, frame: ModelFrame) -> Block:
+    def _block(self, frame: ModelFrame) -> Learner:
         if isinstance(self.columns, str) or not len(self.columns):
             raise ValueError("A Group needs a list of features.")
         names = [column for name in self.columns for column in _term(name, frame).columns]
         design = frame.design.matrix[:, [frame.design.names.index(name) for name in names]]
         name = self.name or " + ".join(self.columns)
         if self.df is None:
-            return Block(name, name, design, is_orthogonal=False)
-        return Block(
+            return Learner(name, name, design, is_orthogonal=False)
+        return Learner(
             name,
             name,
             design,
@@ -290,15 +279,15 @@ def _term(name: str, frame: ModelFrame) -> Term:
     return frame.terms[name]
 
 
-_Learner = Linear | Factor | RidgeFactor | Spline
+_OnOneColumn = Linear | Factor | RidgeFactor | Spline
 Kind = Literal["linear", "spline", "split"]
 
 
-def least_squares(blocks: Sequence[Block], rows: int) -> BlockModel:
+def least_squares(blocks: Sequence[Learner], rows: int) -> BlockModel:
     return BlockModel({block.name: block.design for block in blocks}, rows)
 
 
-def _of_kind(kind: Kind, term: Term, features: pd.DataFrame) -> list[_Learner]:
+def _of_kind(kind: Kind, term: Term, features: pd.DataFrame) -> list[_OnOneColumn]:
     check_choice("learners", kind, Kind)
     name = term.features[0]
     if term.is_block:
@@ -327,10 +316,10 @@ def _learners(learners: Any, frame: ModelFrame, features: pd.DataFrame) -> Seque
     ]
 
 
-def _block(learner: Any, frame: ModelFrame, features: pd.DataFrame) -> Block:
+def _block(learner: Any, frame: ModelFrame, features: pd.DataFrame) -> Learner:
     if isinstance(learner, Group):
         return learner._block(frame)
-    if not isinstance(learner, _Learner):
+    if not isinstance(learner, _OnOneColumn):
         raise ValueError(f"`learners` holds {learner!r}, which is not one of selinf.boosting's.")
     name = learner.column
     if name in features:
@@ -345,23 +334,23 @@ def _block(learner: Any, frame: ModelFrame, features: pd.DataFrame) -> Block:
     return block
 
 
-def _slopes(features: pd.DataFrame) -> list[Block]:
+def _slopes(features: pd.DataFrame) -> list[Learner]:
     """A slope for each column of numbers, without pandas' cost for taking them one by one."""
     X = np.array(features.to_numpy(float), order="F")
     centres = X.mean(axis=0)
     X -= centres
     return [
-        Block(name, name, X[:, j : j + 1], basis=partial(_centred, centres[j]), is_slope=True)
+        Learner(name, name, X[:, j : j + 1], basis=partial(_centred, centres[j]), is_slope=True)
         for j, name in enumerate(features.columns.tolist())
     ]
 
 
-def build_blocks(learners: Any, frame: ModelFrame) -> list[Block]:
+def build_learners(learners: Any, frame: ModelFrame) -> list[Learner]:
     """The blocks for a kind, a kind for each term, or a list of learners."""
     features = frame.features
     if isinstance(learners, str) and learners == "linear" and not (frame.levels or frame.owners):
         return _slopes(features)
-    blocks: dict[str, Block] = {}
+    blocks: dict[str, Learner] = {}
     columns = 0
     for learner in _learners(learners, frame, features):
         block = _block(learner, frame, features)

@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from selinf import plots
-from selinf._line.line import Line
-from selinf._problem.subspaces import BlockModel
+from selinf._law.conditional import conditional_laws
+from selinf._law.sampling import Sampler
+from selinf._line.targets import contrast_line
+from selinf._rule.boosting.rule import BoostedLearners
+from selinf._rule.boosting.smoothers import Learner
 from selinf._utils.arguments import check_count, suggestion
 from selinf._utils.arrays import Floats
-from selinf._utils.progress import with_progress
-from selinf.boosting._engine import Engine
-from selinf.boosting._learners import Block
-from selinf.boosting._terms import TermsResult, terms_table
+from selinf.boosting._terms import TermLaws, TermsResult, terms_table
 from selinf.plots._fits import coefficient_paths, effect_curve
 
 if TYPE_CHECKING:
@@ -59,26 +59,30 @@ class BoostingResult(TermsResult):
     mstop: int
     tuning: pd.Series | None
     sigma: float
-    _engine: Engine
-    _model: BlockModel
-    _features: pd.DataFrame
-    _response: pd.Series
+    _terms: TermLaws
+    _selection: BoostedLearners
+    _sampler: Sampler
 
-    def _parts(self) -> list[tuple[Block, Floats]]:
-        booster = self._engine.booster
+    @property
+    def _features(self) -> pd.DataFrame:
+        return self._terms.problem.frame.features
+
+    def _parts(self) -> list[tuple[Learner, Floats]]:
+        booster = self._selection.booster
         parts = np.split(booster.coefficients(), booster.smoothers.starts[1:-1], axis=1)
         return list(zip(booster.blocks, parts, strict=True))
 
     @property
     def designs(self) -> dict[str, Floats]:
         """Each learner's columns."""
-        return {block.name: block.design.copy() for block in self._engine.booster.blocks}
+        return {block.name: block.design.copy() for block in self._selection.booster.blocks}
 
     @property
     def fitted(self) -> pd.Series:
         """The boosting fit to each row."""
         values = sum(block.design @ coef[-1] for block, coef in self._parts())
-        return pd.Series(self._response.mean() + values, self._response.index, name="fitted")
+        problem = self._terms.problem
+        return pd.Series(problem.centre + values, problem.frame.response.index, name="fitted")
 
     @property
     def boosting_coef(self) -> pd.Series:
@@ -125,15 +129,17 @@ class BoostingResult(TermsResult):
         points = np.unique(np.asarray(at, dtype=float))
         if not np.isfinite(points).all():
             raise ValueError("`at` must hold finite values of the column.")
-        rows = {b.name: b.basis(points) - self._model.centres[b.name] for b, _ in own if b.basis}
-        names, y = [f"{column} = {point!r}" for point in points.tolist()], self._response.to_numpy()
-        laws = {
-            name: self._engine.law(Line.of_contrast(name, contrast, y, self._engine.noise))
-            for name, contrast in zip(
-                with_progress(names, "Points"), self._model.contrasts(rows).T, strict=True
-            )
-            if np.linalg.norm(contrast) > 0
+        rows = {
+            b.name: b.basis(points) - self._terms.model.centres[b.name] for b, _ in own if b.basis
         }
+        names = [f"{column} = {point!r}" for point in points.tolist()]
+        lines = [
+            contrast_line(self._terms.problem, name, contrast)
+            for name, contrast in zip(names, self._terms.model.contrasts(rows).T, strict=True)
+            if np.linalg.norm(contrast) > 0
+        ]
+        found = conditional_laws(lines, self._selection, sampler=self._sampler)
+        laws = {line.name: law for line, law in zip(lines, found, strict=True)}
         table = terms_table(laws, names, self.level).set_axis(pd.Index(points, name=column))
         return table.assign(boosting=sum(rows[block.name] @ coef for block, coef in own))
 
@@ -150,7 +156,7 @@ class BoostingResult(TermsResult):
 
     def plot_paths(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `coef_paths` for the learners that were chosen, on `ax` or on a new figure."""
-        booster = self._engine.booster
+        booster = self._selection.booster
         chosen = [booster.blocks[j].name for j in dict.fromkeys(booster.choice.path)]
         return coefficient_paths(self.coef_paths[chosen], ax)
 

@@ -12,8 +12,8 @@ from scipy.special import stdtrit
 from selinf._line.intervals import IntervalSet
 from selinf._result.tables import formatted, table_of
 from selinf._table.sources import text_index
-from selinf._utils.arguments import private_stream
 from selinf._utils.arrays import Floats, Ints
+from selinf._utils.seeds import private_stream
 from selinf.factorial._arms import Arms
 from selinf.factorial._factors import Factors
 from selinf.factorial._laws import Hybrid
@@ -143,7 +143,7 @@ def best_of(
     gaps = fitted.max() - fitted
     gaps[gaps <= rounding] = 0
     if eta == "tune":
-        rng = private_stream(seed).spawn(1)[0]
+        rng = private_stream(seed, "side")
         noises = (rivals.values(model.restrict(model.selecting.noise(rng))) for _ in range(DRAWS))
         eta = tuned_threshold(gaps, noises)
     tied = np.flatnonzero(gaps <= eta + rounding)

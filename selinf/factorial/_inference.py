@@ -9,16 +9,9 @@ from selinf._checks.doubt import Diagnosis
 from selinf._problem.families import GAUSSIAN
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Policy, model_frame
-from selinf._utils.arguments import (
-    Seed,
-    check_choice,
-    check_fraction,
-    counted,
-    private_stream,
-    resolve_seed,
-    term_names,
-)
+from selinf._utils.arguments import check_choice, check_fraction, counted, term_names
 from selinf._utils.arrays import Ints
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
 from selinf.factorial import _doubts
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._factors import Factors

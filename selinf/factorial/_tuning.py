@@ -11,7 +11,7 @@ import numpy as np
 from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints
 from selinf._utils.compiled import compiled
-from selinf._utils.progress import with_progress
+from selinf._utils.parallel import with_progress
 from selinf.factorial._arms import Arms
 from selinf.factorial._factors import to_effects
 

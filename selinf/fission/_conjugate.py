@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from selinf._utils.arrays import Floats
-from selinf.fission._rule import Rule
+from selinf.fission._split_rule import SplitRule
 
 
 @dataclass(frozen=True, kw_only=True)
-class Conjugate(Rule):
+class Conjugate(SplitRule):
     """Your own rule, for data whose law is the conjugate prior of a likelihood.
 
     The data have density ``H(theta1, theta2) exp(theta1 x - theta2 A(x))``. The part f is drawn

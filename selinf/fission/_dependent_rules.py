@@ -14,10 +14,10 @@ from selinf._utils.arguments import (
     require,
 )
 from selinf._utils.arrays import Floats
-from selinf.fission._rule import Rule, counts, shares, stats
+from selinf.fission._split_rule import SplitRule, counts, shares, stats
 
 
-class GammaRule(Rule):
+class GammaRule(SplitRule):
     def __init__(self, tau: float = 1.0, draws: int | None = None) -> None:
         self.tau = check_positive("tau", tau)
         self.draws = None if draws is None else check_count("draws", draws)
@@ -44,7 +44,7 @@ def _beta_share(a: float, b: float, draws: int) -> float:
     return float(1 - kept / (polygamma(1, a) - polygamma(1, a + b)))
 
 
-class BetaRule(Rule):
+class BetaRule(SplitRule):
     def __init__(self, draws: int) -> None:
         self.draws = check_count("draws", draws)
 
@@ -61,7 +61,7 @@ class BetaRule(Rule):
         return np.vectorize(_beta_share)(a, b, self.draws)[()]
 
 
-class DirichletRule(Rule):
+class DirichletRule(SplitRule):
     def __init__(self, draws: int) -> None:
         self.draws = check_count("draws", draws)
 
@@ -80,7 +80,7 @@ class DirichletRule(Rule):
         return np.array([_beta_share(a, np.sum(alpha) - a, self.draws) for a in alpha])
 
 
-class _Subsample(Rule):
+class _Subsample(SplitRule):
     """Each counted event goes to f with probability p."""
 
     most: Any = np.inf
@@ -120,7 +120,7 @@ class NegativeBinomialRule(_Subsample):
         return self.p / (prob + self.p - self.p * prob)
 
 
-class BernoulliRule(Rule):
+class BernoulliRule(SplitRule):
     def __init__(self, p: float = 0.2) -> None:
         self.p = check_fraction("p", p)
 
@@ -140,7 +140,7 @@ class BernoulliRule(Rule):
         return (1 - 2 * self.p) ** 2 * prob * (1 - prob) / (seen * (1 - seen))
 
 
-class CategoricalRule(Rule):
+class CategoricalRule(SplitRule):
     def __init__(self, q: Any, p: float = 0.5) -> None:
         self.p = check_fraction("p", p)
         self.q = shares(q) if np.ndim(q) else np.full(check_count("q", q, least=2), 1 / q)
@@ -163,7 +163,7 @@ class CategoricalRule(Rule):
         return (1 - self.p) ** 2 * ratios.sum(axis=-1) / (len(self.q) - 1)
 
 
-class PoissonNoise(Rule):
+class PoissonNoise(SplitRule):
     def __init__(self, noise: Any) -> None:
         self.noise = check_positives("noise", noise)
 

@@ -11,22 +11,14 @@ from scipy.special import ndtr, ndtri, pdtrc, stdtr
 from selinf._checks.doubt import REUSE
 from selinf._result.result import Result
 from selinf._table.sources import to_pandas_or_numpy
-from selinf._utils.arguments import (
-    Seed,
-    check_choice,
-    check_fraction,
-    check_positives,
-    private_stream,
-    require,
-    resolve_seed,
-)
+from selinf._utils.arguments import check_choice, check_fraction, check_positives, require
 from selinf._utils.arrays import Floats, Ints, Mask
-from selinf.fission._discovery_tables import Counts, Measurements
-from selinf.fission._estimated_sigma import Estimates, split_estimates
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
+from selinf.fission._discovery_tables import Counts, Measurements, Studentised, split_estimates
 from selinf.fission._masking import adapt, bh, star
-from selinf.fission._rule import counts
+from selinf.fission._split_rule import counts
 from selinf.fission._splits import split
-from selinf.fission._testing_doubts import Checks
+from selinf.fission._testing_doubts import ScoreChecks
 from selinf.plots._fits import discovery_map
 
 if TYPE_CHECKING:
@@ -207,7 +199,7 @@ def multiple_testing(
     naive: Measurements | Counts
     if gaussian:
         sigma = check_positives("sigma", _each("sigma", sigma, len(y)))
-        whole = Estimates(values, sigma, _degrees_of_freedom(residual_df, is_shared, len(y)))
+        whole = Studentised(values, sigma, _degrees_of_freedom(residual_df, is_shared, len(y)))
         f, g = _split_gaussian(whole, is_shared, share, seed) if is_split else (whole, whole)
         found = discover(_gaussian_p(f, null))
         evidence, naive = (
@@ -231,7 +223,7 @@ def multiple_testing(
             parts = split(values, family, share=share, rng=seed)
             f_counts, g_counts, f_share, g_share = parts.f, parts.g, share, 1 - share
         # Without the uniform draw, a masked p-value would give away the count behind it.
-        ties = private_stream(seed).spawn(1)[0].random(len(y))
+        ties = private_stream(seed, "side").random(len(y))
         found = discover(_poisson_p(f_counts, f_share * null, ties))
         evidence = Counts(list(names[found]), g_counts[found], null[found], g_share)
         naive = Counts(list(names[found]), values[found], null[found], 1.0)
@@ -255,9 +247,10 @@ def multiple_testing(
             else f"The noise may be positively dependent within {cluster.max() + 1:,} clusters.",
         ],
         _doubts=(REUSE,) if method == "reuse" else (),
-        _diagnose=Checks(scores, x, noise == "known", cluster is None, _NOISE_REMEDIES[noise]),
+        _diagnose=ScoreChecks(scores, x, noise == "known", cluster is None, _NOISE_REMEDIES[noise]),
         level=level,
         seed=seed,
+        _drew=is_split or not gaussian,
         _rejected=found,
         _observations=len(found),
         _evidence=evidence,
@@ -282,23 +275,23 @@ def _guarantee(method: str, noise: str, share: float, is_clustered: bool) -> lis
 
 
 def _split_gaussian(
-    whole: Estimates, is_shared: bool, share: float, seed: int
-) -> tuple[Estimates, Estimates]:
+    whole: Studentised, is_shared: bool, share: float, seed: int
+) -> tuple[Studentised, Studentised]:
     if np.isfinite(whole.df).all():
         return split_estimates(whole, is_shared, share, private_stream(seed))
     parts = split(whole.value, "gaussian", share=share, rng=seed, sigma=whole.std_error)
     return (
-        Estimates(parts.f, whole.std_error / np.sqrt(share), whole.df),
-        Estimates(parts.g, whole.std_error / np.sqrt(1 - share), whole.df),
+        Studentised(parts.f, whole.std_error / np.sqrt(share), whole.df),
+        Studentised(parts.g, whole.std_error / np.sqrt(1 - share), whole.df),
     )
 
 
-def _gaussian_p(part: Estimates, null: Floats) -> Floats:
+def _gaussian_p(part: Studentised, null: Floats) -> Floats:
     below = (null - part.value) / part.std_error
     return ndtr(below) if np.isinf(part.df).all() else stdtr(part.df, below)
 
 
-def _gaussian_scores(whole: Estimates, null: Floats) -> Floats:
+def _gaussian_scores(whole: Studentised, null: Floats) -> Floats:
     if np.isinf(whole.df).all():
         return (whole.value - null) / whole.std_error
     return -ndtri(_gaussian_p(whole, null))

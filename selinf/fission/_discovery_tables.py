@@ -1,4 +1,4 @@
-"""Intervals for the discoveries of multiple testing, and for their mean."""
+"""The values behind multiple testing: their split if sigma is estimated, and their intervals."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import gammaincinv, pdtr, pdtrc
 
 from selinf._problem.sandwich import Sandwich
+from selinf._problem.splitting import NoisyCopy
 from selinf._result.tables import table_of, term_table, wald_columns
 from selinf._table.sources import text_index
 from selinf._utils.arrays import Floats, Ints
@@ -42,9 +43,10 @@ class Measurements:
         if len(labels) == 1:  # nothing measures the dependence, so it is taken to be perfect
             return self._mean(np.sqrt(self.variance).mean() ** 2, self.df.min())
         residual = self.value - self.value.mean()
-        sandwich = Sandwich.of(residual, np.full((size, 1), size**-0.5), 0.0, cluster, "cr2")
-        variance = float(np.sum(np.bincount(cluster, sandwich.sd / size) ** 2))
-        df = sandwich.degrees_of_freedom(np.full((1, size), 1 / size))[0]
+        sandwich = Sandwich.of(residual, np.full((size, 1), size**-0.5), cluster, "cr2")
+        average = np.full((1, size), 1 / size)
+        variance = float(sandwich.variances(average)[0])
+        df = sandwich.degrees_of_freedom(average)[0]
         # Equal counts in a few clusters would otherwise show no variance at all.
         return self._mean(variance or self.variance.sum() / size**2, df)
 
@@ -81,3 +83,52 @@ class Counts:
         variance = np.maximum(self.value, 1) / self.exposure**2
         df = np.full(len(rate), np.inf)
         return Measurements(self.names, rate, self.null, variance, df).pooled_by(cluster)
+
+
+@dataclass(frozen=True, eq=False)
+class Studentised:
+    """Values, with their standard errors and the degrees of freedom of those."""
+
+    value: Floats
+    std_error: Floats
+    df: Floats
+
+
+def split_estimates(
+    whole: Studentised, is_shared: bool, share: float, rng: np.random.Generator
+) -> tuple[Studentised, Studentised]:
+    """Two exactly independent copies, each with a standard error that is independent of both.
+
+    A residual sum of squares is that of `df` normal draws with the true, unknown variance, whose
+    direction is uniform and can be drawn afresh. One of those draws serves as a value's added
+    noise, and the rest are divided between the copies. If one sum of squares `is_shared` by all
+    the values, it must supply the noise for them all.
+    """
+    count = len(whole.value)
+    df = whole.df[:1] if is_shared else whole.df
+    needed = count if is_shared else 1
+    if df.min() < needed + 1:
+        what = f"one `sigma` for {count:,} values" if is_shared else "an estimated `sigma`"
+        raise ValueError(
+            f"Fission of {what} needs a `residual_df` of at least {needed + 1:,}. With fewer, "
+            'pass method="by".'
+        )
+    f_df, g_df = share * (df - needed), (1 - share) * (df - needed)
+    noise = rng.standard_normal(count)
+    # On a small fraction of a degree of freedom, a draw can underflow to 0.
+    f_squares = np.maximum(rng.chisquare(f_df), 1e-200)
+    g_squares = np.maximum(rng.chisquare(g_df), 1e-200)
+    total = (noise @ noise if is_shared else noise**2) + f_squares + g_squares
+    scale = whole.std_error * np.sqrt(df / total)
+    copy = NoisyCopy(whole.value, scale * noise, share)
+    f = Studentised(
+        copy.f,
+        scale * np.sqrt(f_squares / f_df / share),
+        np.broadcast_to(f_df, count),
+    )
+    g = Studentised(
+        copy.g,
+        scale * np.sqrt(g_squares / g_df / (1 - share)),
+        np.broadcast_to(g_df, count),
+    )
+    return f, g

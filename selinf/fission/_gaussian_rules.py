@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from selinf._problem.noise import Noise
+from selinf._problem.splitting import NoisyCopy
 from selinf._utils.arguments import check_fraction
 from selinf._utils.arrays import Floats
-from selinf.fission._rule import Rule, shares, stats
+from selinf.fission._split_rule import SplitRule, shares, stats
 
 
 def _size(noise: Noise) -> int:
@@ -23,16 +24,7 @@ def _normal(noise: Noise, mean: Any, factor: float) -> Any:
     return stats().multivariate_normal(mean * np.ones(size), factor * noise.times(np.eye(size)))
 
 
-def two_copies(
-    x: Floats, noise: Noise, share: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Independent copies of x: one with `share` of its information, and one with the rest."""
-    added = noise.draw(x.shape, rng)
-    tau = np.sqrt(1 / share - 1)
-    return x + tau * added, x - added / tau
-
-
-class GaussianRule(Rule):
+class GaussianRule(SplitRule):
     """Independent copies of the data, each as noisy as its share of the information implies."""
 
     independent = True
@@ -44,8 +36,9 @@ class GaussianRule(Rule):
         parts = []
         rest, left = x, 1.0  # and the share of the information that it holds
         for share in self.shares[:-1]:
-            part, rest = two_copies(rest, self.noise.scaled(left**-0.5), share / left, rng)
-            parts.append(part)
+            copy = NoisyCopy(rest, self.noise.scaled(left**-0.5).draw(x.shape, rng), share / left)
+            parts.append(copy.f)
+            rest = copy.g
             left -= share
         return [*parts, rest]
 
@@ -72,12 +65,12 @@ class GaussianThinning(GaussianRule):
         return sum(parts)
 
 
-class GaussianConjugate(Rule):
+class GaussianConjugate(SplitRule):
     def __init__(self, sigma: Any = None, cov: Any = None, share: float = 0.5) -> None:
         self.noise, self._share = Noise.given(sigma, cov), check_fraction("share", share)
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
-        return x + np.sqrt(1 / self._share - 1) * self.noise.draw(x.shape, rng), x
+        return NoisyCopy(x, self.noise.draw(x.shape, rng), self._share).f, x
 
     def law(self, part: int, f: Any, *, mean: Any) -> Any:
         if part == 0:
@@ -88,7 +81,7 @@ class GaussianConjugate(Rule):
         return self._share
 
 
-class GaussianNoise(Rule):
+class GaussianNoise(SplitRule):
     def __init__(
         self, sigma: Any = None, cov: Any = None, noise_sigma: Any = None, noise_cov: Any = None
     ) -> None:

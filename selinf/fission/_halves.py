@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from selinf._checks.doubt import REUSE, Diagnosis
-from selinf._checks.evidence import Evidence, checking_fit
-from selinf._checks.regression import Assumed, diagnose
-from selinf._problem.noise import LEAST_DF
+from selinf._checks.evidence import Assumed, Evidence, checking_fit
+from selinf._checks.registry import diagnose, without_evidence
+from selinf._problem.model import Model
+from selinf._problem.noise import leaves_residuals
 from selinf._problem.sandwich import Sandwich
 from selinf._result.notes import gaussian_guarantee
 from selinf._result.result import Result
 from selinf._result.tables import wald_table
 from selinf._table.design import Design
-from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import model_frame
 from selinf._utils.arguments import (
     check_choice,
@@ -26,7 +26,7 @@ from selinf._utils.arguments import (
     counted,
 )
 from selinf._utils.arrays import Floats, Mask
-from selinf.fission._part import FissionCovariance, Part, Slopes, slope_contrasts
+from selinf.fission._part import FissionCovariance, Part, PartSlopes, slope_contrasts
 
 Method = Literal["fission", "splitting", "reuse"]
 _TITLES = {"fission": "Data fission", "splitting": "Data splitting", "reuse": "Naive reuse"}
@@ -47,7 +47,7 @@ class FissionResult(Result):
     1.0
     """
 
-    _slopes: Slopes
+    _slopes: PartSlopes
     _projection: Callable[[Floats], Floats]
 
     def _table_at(self, level: float) -> pd.DataFrame:
@@ -57,7 +57,7 @@ class FissionResult(Result):
         return self._projection(mean)
 
 
-def _table(names: Sequence[str], slopes: Slopes, level: float) -> pd.DataFrame:
+def _table(names: Sequence[str], slopes: PartSlopes, level: float) -> pd.DataFrame:
     return wald_table(names, slopes.estimate, slopes.std_error, level, slopes.df)
 
 
@@ -86,7 +86,7 @@ class Halves:
     X: pd.DataFrame
     f: pd.Series
     seed: int
-    _frame: ModelFrame
+    _model: Model
     _g: Part
     _whole: Part
     _selecting: Mask  # the rows of f
@@ -119,7 +119,7 @@ class Halves:
             usual: FissionCovariance = "model" if family.is_linear else "cr2"
             covariance = "robust" if self._robust else usual
         check_choice("covariance", covariance, FissionCovariance)
-        if self._frame.clusters is not None and covariance == "model":
+        if self._model.frame.clusters is not None and covariance == "model":
             raise ValueError("`cluster` calls for robust errors; leave out `covariance`.")
         if not self._g.noise.sd.any() and covariance != "model":
             raise ValueError(
@@ -128,28 +128,30 @@ class Halves:
         if isinstance(terms, pd.DataFrame):
             design = model_frame(terms, self.f).design
         else:
-            names = self._frame.design.names
-            design = self._frame.design.subset(np.isin(names, chosen_names(terms, names)))
+            names = self._model.frame.design.names
+            design = self._model.frame.design.subset(np.isin(names, chosen_names(terms, names)))
         slopes = self._g.slopes(design, covariance)
         reused = slopes if self._g is self._whole else self._whole.slopes(design, covariance)
         assumed = self._assumed
         if covariance != "model" and self._method == "fission":
             assumed = replace(assumed, only_in_split=True)
         elif covariance != "model":
-            assumed = replace(assumed, model_variance=False)
+            assumed = replace(assumed, model_variance=False, light_tails=False)
         selected = counted(len(design.names), "term")
         return FissionResult(
             title=f"{_TITLES[self._method]}, {family.name} family: {selected} selected",
             _notes=[*self._notes, *slopes.notes, self._guarantee(covariance)],
             _doubts=(REUSE,) if self._method == "reuse" else (),
-            _diagnose=partial(_diagnose, self._frame, self._whole, design, assumed),
+            _diagnose=partial(_diagnose, self._model, design, assumed),
             level=level,
             seed=self.seed,
+            _drew=self._method != "reuse",
+            _ratio=family.ratio,
             _naive=_table(design.names, reused, level),
             _selected=design.names,
-            _spreads=pd.Series(design.sd, list(design.names)),
+            _column_sd=pd.Series(design.sd, list(design.names)),
             _slopes=slopes,
-            _observations=len(self._frame),
+            _observations=len(self._model.frame),
             _projection=partial(self._g.targets, design),
         )
 
@@ -166,15 +168,13 @@ class Halves:
         return gaussian_guarantee(noise)
 
 
-def _diagnose(frame: ModelFrame, whole: Part, selected: Design, assumed: Assumed) -> Diagnosis:
-    names = frame.design.names
-    own = np.flatnonzero(np.isin(names, selected.names))
-    found = checking_fit(frame, whole.family, whole.y, whole.offset, own)
+def _diagnose(model: Model, selected: Design, assumed: Assumed) -> Diagnosis:
+    frame = model.frame
+    found = checking_fit(model, np.flatnonzero(np.isin(frame.design.names, selected.names)))
     if found is None:
-        return Diagnosis()
+        return without_evidence(assumed)
     fit, leverage = found
-    if whole.family.is_linear and len(frame) - 1 - len(names) < LEAST_DF:
-        assumed = replace(assumed, scale=None)  # what was left out would pass for noise
+    if not leaves_residuals(frame):
+        assumed = assumed.beside_omitted_terms()
     _, contrasts = slope_contrasts(selected.matrix, fit.weight)
-    evidence = Evidence(frame, whole.family, whole.y, fit, leverage, selected.names, contrasts)
-    return diagnose(evidence, assumed)
+    return diagnose(Evidence(frame, assumed, model.y, fit, leverage, selected.names, contrasts))

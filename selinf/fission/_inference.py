@@ -1,25 +1,33 @@
 """The front door: select on one part of the response, and infer on the other."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from selinf._problem.leverage import renumbered
+from selinf._problem.model import Model
+from selinf._problem.splitting import shuffled_units
+from selinf._problem.variance import NoiseOptions
+from selinf._problem.wide import problem_of
+from selinf._rule.base import Rule
+from selinf._rule.registry import apply_rule, choose_rule
 from selinf._table.reading import Policy
-from selinf._utils.arguments import Seed, check_choice, check_fraction, private_stream
+from selinf._table.redundancy import redundancy_of
+from selinf._utils.arguments import check_fraction
+from selinf._utils.seeds import Seed, private_stream
 from selinf.fission._halves import FissionResult, Halves, Method
+from selinf.fission._lasso import cross_validated_lasso
 from selinf.fission._part import FissionCovariance
-from selinf.fission._regression import RARE, FissionFamily, explore
-from selinf.fission._selection import cross_validated_lasso
+from selinf.fission._regression import RARE, explore
 
 
 def fission_inference(
     X: Any,
     y: Any,
     *,
-    family: FissionFamily = "gaussian",
-    select: Literal["lasso"] | Callable[[pd.DataFrame, pd.Series], Iterable[str]] = "lasso",
+    family: str = "gaussian",
+    select: Any = "lasso",
     share: float = 0.5,
     sigma: Any = None,
     cov: Any = None,
@@ -44,9 +52,10 @@ def fission_inference(
         The response, or the table that the formula refers to.
     family : {"gaussian", "logistic", "poisson"}
         The law of the response, which is split by added noise, flipped labels or thinning.
-    select : "lasso" or callable
-        A 10-fold lasso with the one-standard-error rule, or any function ``(X, f)`` that returns
-        names of columns. To select by eye, use `selinf.fission.explore`.
+    select : {"lasso", "stepwise", "boosting"}, scikit-learn selector or callable
+        The paper's 10-fold lasso with the one-standard-error rule; any other rule of
+        `selinf.infer`, with its defaults; or any function ``(X, f)`` that returns names of columns.
+        To select by eye, use `selinf.fission.explore`.
     share : float
         The share of the information spent on selection. For labels it is the share at even
         odds, and each is flipped with chance ``(1 - sqrt(share)) / 2``; if one class is under a
@@ -101,8 +110,7 @@ def fission_inference(
     2
     """
     check_fraction("level", level)
-    if not callable(select):
-        check_choice("select", select, ["lasso"])
+    rule = choose_rule(select)
     halves = explore(
         X,
         y,
@@ -120,26 +128,44 @@ def fission_inference(
         redundant=redundant,
         rng=rng,
     )
-    terms = select(halves.X, halves.f) if callable(select) else _lasso(halves)
-    return halves.infer(terms, covariance=covariance, level=level)
+    if callable(select):
+        terms = select(halves.X, halves.f)
+    elif select == "lasso":
+        terms = _papers_lasso(halves)
+    else:
+        terms = _by_rule(halves, rule)
+    result = halves.infer(terms, covariance=covariance, level=level)
+    return result if callable(select) else replace(result, _drew=True)  # a rule may draw folds
 
 
-def _lasso(halves: Halves) -> list[str]:
-    design, whole = halves._frame.design, halves._whole
+def _by_rule(halves: Halves, rule: Rule) -> list[str]:
+    """Inference uses g alone, so only the rule's selection is needed, and none of its events."""
+    whole, rows = halves._model, halves._selecting
+    f = halves.f.to_numpy()
+    frame = whole.frame.on(rows)
+    # Among fewer rows, a rare level can be absent, or repeat another column.
+    frame = frame.without(redundancy_of(frame, "independent", thorough=True).names)
+    if np.ptp(f) == 0 or not frame.terms:
+        return []
+    options = NoiseOptions(whole.family, "robust" if halves._robust else "model")
+    problem = problem_of(Model(frame, whole.family, f, whole.offset[rows]), options)
+    selection = apply_rule(rule, problem, halves.seed)
+    return [frame.design.names[j] for j in problem.candidates.design_columns(selection.selected)]
+
+
+def _papers_lasso(halves: Halves) -> list[str]:
+    design, whole = halves._model.frame.design, halves._whole
     X = design.matrix[halves._selecting]
     offset = whole.offset[halves._selecting]
     X -= X.mean(axis=0)
     spread = X.std(axis=0)
     X /= np.where(spread < 1e-12, 1, spread)
     f = halves.f.to_numpy(copy=True)
-    stream = private_stream(halves.seed).spawn(1)[0]
-    if whole.clusters is not None:
-        units = np.unique(whole.clusters[halves._selecting], return_inverse=True)[1]
-        ranks = stream.permutation(units.max() + 1)[units]
-    else:
-        ranks = stream.permutation(len(f))
-        if whole.family.is_binary and min(f.mean(), 1 - f.mean()) < RARE:
-            # Folds with unequal numbers of events would inflate the rule's standard error.
-            ranks = np.lexsort((ranks, f)).argsort()
+    stream = private_stream(halves.seed, "side")
+    ranks, _ = shuffled_units(len(f), renumbered(whole.clusters, halves._selecting), stream)
+    is_rare = whole.family.is_binary and min(f.mean(), 1 - f.mean()) < RARE
+    if is_rare and whole.clusters is None:
+        # Folds with unequal numbers of events would inflate the rule's standard error.
+        ranks = np.lexsort((ranks, f)).argsort()
     columns = cross_validated_lasso(X, f, whole.family, offset, ranks)
     return [design.names[j] for j in columns]

@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 
 from selinf._problem.families import Family
 from selinf._problem.glm import GLMFit, NoFiniteFit, fit_glm
+from selinf._problem.leverage import renumbered
 from selinf._problem.noise import Noise
 from selinf._problem.sandwich import Correction, Sandwich
 from selinf._table.design import Design, is_constant
@@ -19,7 +20,7 @@ FissionCovariance = Literal["model", "robust", "cr2", "hc0"]
 
 
 @dataclass(frozen=True)
-class Slopes:
+class PartSlopes:
     estimate: Floats
     std_error: Floats
     df: Floats | None = None
@@ -62,10 +63,10 @@ class Part:
         except NoFiniteFit as failure:
             raise failure.in_selection(names) from None
 
-    def slopes(self, design: Design, covariance: FissionCovariance) -> Slopes:
+    def slopes(self, design: Design, covariance: FissionCovariance) -> PartSlopes:
         """In the data's units."""
         if not design.names:
-            return Slopes(np.empty(0), np.empty(0))
+            return PartSlopes(np.empty(0), np.empty(0))
         X, fit = self._fit(design, self.y)
         if covariance == "robust" and isinstance(self.noise, Sandwich):
             covariance = "model"  # the noise was measured by the full model's residuals
@@ -74,12 +75,9 @@ class Part:
                 "The selected model leaves no residuals for a sandwich to use; select fewer terms, "
                 'or pass covariance="model".'
             )
-        clusters = None
-        if self.clusters is not None:
-            clusters = np.unique(self.clusters[self.rows], return_inverse=True)[1]
-        found = glm_slopes(X, fit, covariance, self.noise, clusters)
+        found = glm_slopes(X, fit, covariance, self.noise, renumbered(self.clusters, self.rows))
         sd = design.sd
-        return Slopes(found.estimate / sd, found.std_error / sd, found.df, found.notes)
+        return PartSlopes(found.estimate / sd, found.std_error / sd, found.df, found.notes)
 
     def targets(self, design: Design, mean: Floats) -> Floats:
         if not design.names:
@@ -101,13 +99,13 @@ def glm_slopes(
     covariance: FissionCovariance,
     noise: Noise,
     clusters: Ints | None = None,
-) -> Slopes:
+) -> PartSlopes:
     Q, contrasts = slope_contrasts(X, fit.weight)
     if covariance == "model":
-        return Slopes(
+        return PartSlopes(
             fit.coef[1:], np.sqrt(noise.variances(contrasts)), noise.degrees_of_freedom(contrasts)
         )
     correction: Correction = "hc3" if covariance == "robust" else covariance
-    sandwich = Sandwich.of(fit.pearson, Q, noise.sigma, clusters, correction)
+    sandwich = Sandwich.of(fit.pearson, Q, clusters, correction)
     df = None if covariance == "hc0" else sandwich.degrees_of_freedom(contrasts)
-    return Slopes(fit.coef[1:], np.sqrt(sandwich.variances(contrasts)), df, sandwich.notes)
+    return PartSlopes(fit.coef[1:], np.sqrt(sandwich.variances(contrasts)), df, sandwich.notes)

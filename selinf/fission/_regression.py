@@ -2,30 +2,24 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from selinf._checks.regression import Assumed
-from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
+from selinf._checks.evidence import Assumed
+from selinf._problem.families import choose_family
+from selinf._problem.model import Model
 from selinf._problem.noise import Covariance, Noise, check_covariance, require_residuals
-from selinf._problem.splitting import shuffled_units
+from selinf._problem.splitting import NoisyCopy, split_rows
 from selinf._problem.subspaces import BlockModel
 from selinf._result.notes import slope_target
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Check, Policy, model_frame
 from selinf._table.sources import text_index
-from selinf._utils.arguments import (
-    Seed,
-    check_choice,
-    check_flag,
-    check_fraction,
-    private_stream,
-    resolve_seed,
-)
+from selinf._utils.arguments import check_choice, check_flag, check_fraction
 from selinf._utils.arrays import Floats, Mask
-from selinf.fission._gaussian_rules import two_copies
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
 from selinf.fission._halves import Halves, Method
 from selinf.fission._part import Part
 from selinf.fission._splits import split
@@ -33,14 +27,12 @@ from selinf.fission._splits import split
 # A class rarer than this would drown in the flips of the other.
 RARE = 0.2
 
-FissionFamily = Literal["gaussian", "logistic", "poisson"]
-
 
 def explore(
     X: Any,
     y: Any,
     *,
-    family: FissionFamily = "gaussian",
+    family: str = "gaussian",
     share: float = 0.5,
     sigma: Any = None,
     cov: Any = None,
@@ -71,13 +63,13 @@ def explore(
     >>> halves.infer(mine).selected
     ['lcavol', 'heavy']
     """
-    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON])
+    law = choose_family(family, lambda known: known.fission)
     share = check_fraction("share", share)
     seed = resolve_seed(rng)
     check_choice("method", method, Method)
     check_flag("exact_offset", exact_offset)
     known = not (sigma is None and cov is None)
-    if known and model.scale != "sigma":
+    if known and law.scale != "sigma":
         raise ValueError(f"`sigma` and `cov` belong to the gaussian family, not the {family}.")
     if cov is not None and method == "splitting":
         raise ValueError("Rows that are correlated cannot be split; use fission with `cov`.")
@@ -87,54 +79,54 @@ def explore(
 
     by_row = sigma if np.ndim(sigma) or isinstance(sigma, str) else None
     per_row = {"offset": offset, "exposure": exposure, "sigma": by_row, "cluster": cluster}
-    checks: list[Check] = [model.response, model.offset]
-    if model.scale == "sigma" and not known:
+    checks: list[Check] = [law.response, law.offset]
+    if law.scale == "sigma" and not known:
         checks.append(partial(require_residuals, robust=robust))
     frame = model_frame(X, y, missing=missing, redundant=redundant, per_row=per_row, checks=checks)
-    response, coding = model.response(frame)
-    known_part = model.offset(frame)
+    model = Model.of(frame, law)
+    response = model.y
     noise = Noise.of_sigma(1)
-    if model.scale == "sigma":
+    if law.scale == "sigma":
         noise = _gaussian_noise(
-            frame, response - known_part, sigma, cov, robust and method != "splitting"
+            frame, response - model.offset, sigma, cov, robust and method != "splitting"
         )
     whole = Part(
-        response, model, np.ones(len(frame), dtype=bool), known_part, noise, frame.clusters
+        response, law, np.ones(len(frame), dtype=bool), model.offset, noise, frame.clusters
     )
-    notes = [*noise.notes, *coding, *frame.notes]
-    target = slope_target(model.unit)
+    notes = [*noise.notes, *model.notes]
+    target = slope_target(law.unit)
 
     # Only whole rows, or whole clusters, can be set apart without trusting a discrete law.
-    is_lawless = frame.clusters is not None or (robust and model.is_count)
-    if method == "fission" and is_lawless and not model.is_linear:
+    is_lawless = frame.clusters is not None or (robust and law.is_count)
+    if method == "fission" and is_lawless and not law.is_linear:
         method = "splitting"
         notes.append("Fission would have to trust the family's law, so the data were split whole.")
     selecting = whole.rows
     if method == "reuse":
         f, g, how = response, whole, "nothing: selection saw the whole response"
     elif method == "splitting":
-        selecting, g = _split_rows(whole, frame, share, seed)
+        selecting, g = _split_rows(whole, share, seed)
         f, how = response, f"the {selecting.sum():,} rows that selected"
-    elif model.is_binary:
+    elif law.fission == "flip":
         f, g, how = _flip(whole, share, exact_offset, seed)
         if not exact_offset:
             target = (
                 "Target: the slopes of a working model without the offset, which lean towards f."
             )
-    elif model.is_count:
+    elif law.fission == "thin":
         f, g, how = _thin(whole, share, seed)
     else:
         f, g, how = _add_noise(whole, share, seed)
 
-    assumed = Assumed.by(noise, "sigma" if known else "")
+    assumed = Assumed.by(law, noise, "sigma" if known else "")
     if frame.clusters is not None:
-        assumed = Assumed(model_variance=False, independence=False)
+        assumed = Assumed.robustly(law, frame.clusters)
     index = frame.response.index[selecting]
     return Halves(
         X=pd.DataFrame(frame.coded()[selecting], index, text_index(frame.design.names)),
         f=pd.Series(f[selecting], index, name=frame.response.name),
         seed=seed,
-        _frame=frame,
+        _model=model,
         _g=g,
         _whole=whole,
         _selecting=selecting,
@@ -160,14 +152,11 @@ def _gaussian_noise(frame: ModelFrame, y: Floats, sigma: Any, cov: Any, robust: 
     if sigma is not None:
         return Noise.given_sigma(sigma)
     model = BlockModel({"all": frame.design.matrix}, len(frame))
-    return model.robust_noise(y, frame.clusters) if robust else model.noise(y)
+    return model.measure_noise(y, robust, frame.clusters)
 
 
-def _split_rows(whole: Part, frame: ModelFrame, share: float, seed: int) -> tuple[Mask, Part]:
-    ranks, units = shuffled_units(frame, private_stream(seed))
-    if frame.clusters is not None and units < 4:
-        raise ValueError(f"{units} clusters are too few to split; at least 4 are needed.")
-    selecting = ranks < min(max(round(share * units), 2), units - 2)
+def _split_rows(whole: Part, share: float, seed: int) -> tuple[Mask, Part]:
+    selecting = split_rows(len(whole.y), whole.clusters, share, private_stream(seed))
     noise = whole.noise
     if not noise.is_spherical:
         noise = replace(noise, sd=noise.sd[~selecting])
@@ -179,9 +168,9 @@ def _holding(share: float) -> str:
 
 
 def _add_noise(whole: Part, share: float, seed: int) -> tuple[Floats, Part, str]:
-    f, g = two_copies(whole.y, whole.noise, share, private_stream(seed))
+    copy = NoisyCopy(whole.y, whole.noise.draw(whole.y.shape, private_stream(seed)), share)
     noise = whole.noise.scaled(1 / np.sqrt(1 - share))
-    return f, replace(whole, y=g, noise=noise), _holding(share)
+    return copy.f, replace(whole, y=copy.g, noise=noise), _holding(share)
 
 
 def _thin(whole: Part, share: float, seed: int) -> tuple[Floats, Part, str]:

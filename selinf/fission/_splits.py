@@ -9,21 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from selinf._table.sources import to_pandas_or_numpy
-from selinf._utils.arguments import (
-    Seed,
-    check_choice,
-    listing,
-    private_stream,
-    require,
-    resolve_seed,
-)
+from selinf._utils.arguments import check_choice, listing, require
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
 from selinf.fission import _dependent_rules as dependent_rules
 from selinf.fission import _gaussian_rules as gaussian_rules
 from selinf.fission import _thinning_rules as thinning_rules
 from selinf.fission._conjugate import Conjugate
-from selinf.fission._rule import Rule
+from selinf.fission._split_rule import SplitRule
 
-_RULES: dict[str, Callable[..., Rule]] = {
+_RULES: dict[str, Callable[..., SplitRule]] = {
     "gaussian": gaussian_rules.GaussianRule,
     "gaussian_conjugate": gaussian_rules.GaussianConjugate,
     "gaussian_noise": gaussian_rules.GaussianNoise,
@@ -75,7 +69,7 @@ class Split:
 
     parts: tuple[Any, ...]
     seed: int
-    _rule: Rule
+    _rule: SplitRule
 
     @property
     def f(self) -> Any:

@@ -1,4 +1,4 @@
-"""Checks for multiple testing, where the means are unknown and there are no residuals.
+"""ScoreChecks for multiple testing, where the means are unknown and there are no residuals.
 
 Signals raise the observations, so those that fall below their null values show the noise.
 """
@@ -20,7 +20,7 @@ _LEAST_CORRELATION = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Checks:
+class ScoreChecks:
     """Called when the doubts are first needed."""
 
     scores: Callable[[], Floats]  # standard normal under each null hypothesis
@@ -31,8 +31,10 @@ class Checks:
 
     def __call__(self) -> Diagnosis:
         z = np.maximum(self.scores(), _LOWEST_SCORE)
-        dependent = self._dependence(z) if self.assumes_independence else []
-        return Diagnosis((*dependent, *self._heavy_tail(z)))
+        diagnosis = Diagnosis()
+        if self.assumes_independence:
+            diagnosis = diagnosis.plus("dependence", self._dependence(z))
+        return diagnosis.plus("overdispersion", self._heavy_tail(z))
 
     def _heavy_tail(self, z: Floats) -> list[Doubt]:
         below = z[z < 0]

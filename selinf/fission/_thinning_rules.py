@@ -8,10 +8,10 @@ import numpy as np
 
 from selinf._utils.arguments import check_positives, require
 from selinf._utils.arrays import Floats, Ints
-from selinf.fission._rule import Rule, counts, shares, stats
+from selinf.fission._split_rule import SplitRule, counts, shares, stats
 
 
-class _Thinning(Rule):
+class _Thinning(SplitRule):
     independent = True
 
     def __init__(self, share: Any = 0.5) -> None:

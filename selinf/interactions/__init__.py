@@ -1,4 +1,4 @@
-"""Tests for interactions after a sparse additive model."""
+"""PairTests for interactions after a sparse additive model."""
 
 from selinf.interactions._inference import interaction_inference
 from selinf.interactions._result import InteractionResult

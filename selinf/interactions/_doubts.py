@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from selinf._checks.doubt import Diagnosis, Doubt
-from selinf._checks.evidence import Evidence
-from selinf._checks.regression import Assumed, diagnose
+from selinf._checks.evidence import Assumed, Evidence
+from selinf._checks.registry import diagnose, without_evidence
+from selinf._problem.families import GAUSSIAN
 from selinf._problem.noise import LEAST_DF, Noise
 from selinf._table.model_frame import ModelFrame
 from selinf._utils.arguments import listing
 from selinf._utils.arrays import Floats, Ints
 from selinf.interactions._curvature import curvature, with_missed_curves
-from selinf.interactions._products import Products, Tests
+from selinf.interactions._products import PairTests, Products
 from selinf.interactions._residuals import LeastSquares, with_clear_products
 from selinf.interactions._ties import common_ties, dependence_in_ties
 
@@ -26,13 +27,14 @@ def diagnose_interactions(
     y: Floats,
     noise: Noise,
     products: Products,
-    tests: Tests,
+    tests: PairTests,
     kinds: Mapping[str, str | None],
 ) -> Diagnosis:
     """`products` are on all the rows."""
+    assumed = Assumed.by(GAUSSIAN, noise, "sigma" if noise.is_known else "")
     additive = LeastSquares.additive(products.basis, y)
     if additive.df < LEAST_DF or np.linalg.norm(additive.residual) <= 1e-12 * np.linalg.norm(y):
-        return Diagnosis()
+        return without_evidence(assumed)
     fit = with_clear_products(additive, frame, y)
     ties = common_ties(frame)
     fit, curves = with_missed_curves(fit, frame, y, ties)
@@ -47,16 +49,18 @@ def diagnose_interactions(
 
     effects = _main_effects(frame, products, y)
     contrasts = np.vstack([contrasts, *effects.values()])
-    evidence = Evidence.linear(frame, y, fit.residual, fit.leverage, [*names, *effects], contrasts)
-    assumed = Assumed.by(noise, "sigma" if noise.is_known else "")
-    found = diagnose(evidence, assumed, straight=False)
-    doubts = [*bends, *found.doubts]
-    if assumed.independence and all(doubt.code != "dependence" for doubt in doubts):
-        doubts += dependence_in_ties(fit, ties, frame)
-    return replace(found, doubts=tuple(doubts))
+    # The mean is not assumed straight; the check of the basis's own curves stands in.
+    assumed = replace(assumed, linearity=False)
+    terms = [*names, *effects]
+    found = diagnose(
+        Evidence.linear(frame, assumed, y, fit.residual, fit.leverage, terms, contrasts)
+    )
+    if assumed.independence and all(doubt.code != "dependence" for doubt in found.doubts):
+        found = found.plus("dependence", dependence_in_ties(fit, ties, frame))
+    return replace(found, doubts=(*bends, *found.doubts), checked=("curvature", *found.checked))
 
 
-def _leading(tests: Tests) -> Ints:
+def _leading(tests: PairTests) -> Ints:
     size = np.abs(tests.estimate / tests.std_error)
     order = np.argsort(-size)[:_MOST_PRODUCTS]
     return order[~np.isnan(size[order])]
@@ -75,7 +79,7 @@ def _main_effects(frame: ModelFrame, products: Products, y: Floats) -> dict[str,
     }
 
 
-def untestable(names: list[str], tests: Tests) -> list[Doubt]:
+def untestable(names: list[str], tests: PairTests) -> list[Doubt]:
     lost = tuple(names[row] for row in np.flatnonzero(np.isnan(tests.estimate)))
     if not lost:
         return []

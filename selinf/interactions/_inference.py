@@ -6,30 +6,32 @@ from functools import partial
 from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from selinf._checks.doubt import REUSE
 from selinf._problem.families import GAUSSIAN
 from selinf._problem.noise import Covariance, Noise, check_covariance, require_residuals
+from selinf._problem.sandwich import Sandwich
+from selinf._problem.splitting import noise_ratio
+from selinf._result.notes import gaussian_guarantee
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Check, Policy, model_frame
 from selinf._table.sources import text_index
 from selinf._utils.arguments import (
-    Seed,
     check_choice,
     check_flag,
     check_fraction,
     check_positive,
     counted,
-    private_stream,
-    resolve_seed,
+    listing,
 )
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
 from selinf.interactions._basis import Kind, basis_labels, block_kinds, build_basis, check_size
 from selinf.interactions._doubts import diagnose_interactions, untestable
-from selinf.interactions._noise import model_noise, robust_noise
-from selinf.interactions._notes import length_notes, method_notes
-from selinf.interactions._products import Adjust, Products, candidates
+from selinf.interactions._products import Adjust, PairTests, Products, candidates
 from selinf.interactions._randomisation import Response
+from selinf.interactions._residuals import model_noise, robust_noise
 from selinf.interactions._result import InteractionResult, pair_table
 from selinf.interactions._selection import Method, divide, has_likelihood, penalties, select
 
@@ -182,18 +184,18 @@ def interaction_inference(
     wanted = candidates(pairs, names, owner, additive.selected)
     on_all_rows = Products(design, owner, blocks, additive.selected, wanted, adjust, centre)
     products = on_all_rows
-    used = additive.likelihood if method == "mle" else division.unseen
+    used = additive.likelihood if method == "mle" else division.held_back
     is_preset = adjust == "all" and not (isinstance(pairs, str) and pairs != "all")
     if method == "exact" and is_robust and is_preset:
         # The selection chose neither the candidates nor their targets, so nothing is owed for it.
         used = observed
     if method == "splitting":
-        held_back = replace(design, matrix=design.matrix[division.rows])
-        products = replace(on_all_rows, design=held_back, basis=division.inferring)
+        its_rows = replace(design, matrix=design.matrix[division.rows])
+        products = replace(on_all_rows, design=its_rows, basis=division.inferring)
         (naive,) = on_all_rows.infer([observed], [0.0])
         (tests,) = products.infer([used], [0.0])
     else:
-        ratio = share / (1 - share) if method == "exact" else 0.0
+        ratio = noise_ratio(share) ** -2 if method == "exact" else 0.0
         tests, naive = products.infer([used, observed], None if method == "mle" else [ratio, 0.0])
 
     chosen = [name for name, on in zip(names, additive.selected, strict=True) if on]
@@ -203,9 +205,9 @@ def interaction_inference(
         title=f"Interactions: {counted(len(products.pairs), 'candidate')} after "
         f"{len(chosen)} of {len(names)} features",
         _notes=[
-            *method_notes(adjust, method, chosen, noise),
+            *_method_notes(adjust, method, chosen, noise),
             *noise.notes,
-            *length_notes(noise, tests, naive),
+            *_length_notes(noise, tests, naive),
             *naming,
             *coding,
             *frame.notes,
@@ -214,6 +216,7 @@ def interaction_inference(
         _diagnose=partial(diagnose_interactions, frame, response, noise, on_all_rows, tests, words),
         level=level,
         seed=seed,
+        _drew=method != "reuse" and omega is None,
         sigma=noise.sigma,
         lam=pd.Series(lams, text_index(names), name="lam"),
         group_lasso_coef=pd.Series(
@@ -221,9 +224,9 @@ def interaction_inference(
         ),
         _naive=pair_table(products.names, naive, level),
         _selected=tuple(chosen),
-        _spreads=pd.Series(products.units, text_index(products.names)),
+        _column_sd=pd.Series(products.units, text_index(products.names)),
         _observations=len(frame),
-        _tests=tests,
+        _pair_tests=tests,
         _products=products,
         _response=used,
         _additive=additive,
@@ -245,3 +248,35 @@ def _named_pairs(frame: ModelFrame, pairs: Any) -> tuple[Any, list[str]]:
     if any(len(factors) > 2 for factors in frame.products):
         note += " Products of three or more are not tested."
     return [pair for pair in named if set(pair) <= set(frame.terms)], [note]
+
+
+_ADJUSTED_FOR = {
+    "parents": "the selected features and its own two",
+    "selected": "the selected features",
+    "all": "every feature",
+}
+
+
+def _method_notes(adjust: Adjust, method: Method, chosen: list[str], noise: Noise) -> list[str]:
+    target = (
+        f"Target: each product's coefficient, when it alone is added to {_ADJUSTED_FOR[adjust]}. "
+        "A real interaction also lends a target to the products that resemble it."
+    )
+    kept = f"The additive fit kept {listing(chosen, 12) or 'nothing'}."
+    if method == "reuse":
+        return [target, kept]
+    guarantee = gaussian_guarantee(noise)
+    if method == "mle":
+        guarantee = "The guarantee is asymptotic: it rests on the paper's Laplace approximation."
+    return [target, f"{kept} That is conditioned on.", guarantee]
+
+
+def _length_notes(noise: Noise, tests: PairTests, naive: PairTests) -> list[str]:
+    """A robust correction for selection is costly, and the reader should know the ways round it."""
+    ratios = (tests.std_error / naive.std_error)[~np.isnan(tests.std_error)]
+    if not isinstance(noise, Sandwich) or not len(ratios) or np.median(ratios) < 2:
+        return []
+    return [
+        f"Allowing for selection makes these intervals about {np.median(ratios):.1f} times as long "
+        'as the naive ones. A lower `share` costs less, and adjust="all" with pairs="all" nothing.'
+    ]

@@ -13,8 +13,8 @@ from selinf._problem.subspaces import Basis, orthonormal, slabs
 from selinf._table.design import Design
 from selinf._utils import limits
 from selinf._utils.arguments import check_choice, suggestion
-from selinf._utils.arrays import Floats, Ints, Mask
-from selinf._utils.progress import with_progress
+from selinf._utils.arrays import Floats, Ints, Mask, row_squares
+from selinf._utils.parallel import with_progress
 from selinf.interactions._randomisation import Response
 
 Adjust = Literal["parents", "selected", "all"]
@@ -25,7 +25,7 @@ _LONG = 5000  # rows, from which a loop over the pairs costs less than copies of
 _MANY = 2000  # pairs, beyond which only their inner products are formed
 
 
-class Tests(NamedTuple):
+class PairTests(NamedTuple):
     """For each product, in the data's units. `df` is infinite if the noise level is known."""
 
     estimate: Floats
@@ -155,12 +155,12 @@ class Products:
                 )
         return left
 
-    def least_squares(self, y: Floats) -> Tests:
+    def least_squares(self, y: Floats) -> PairTests:
         """The textbook t-tests, each with the sigma of its own model."""
         estimate, unit_error, _ = self.infer([Response(y, Noise.of_sigma(1))])[0]
         squares, df = self._additive_residuals(y)
         variance = (squares - (estimate / unit_error) ** 2) / np.where(df > 1, df - 1, np.nan)
-        return Tests(estimate, unit_error * np.sqrt(variance), df.astype(float) - 1)
+        return PairTests(estimate, unit_error * np.sqrt(variance), df.astype(float) - 1)
 
     def _additive_residuals(self, y: Floats) -> tuple[Floats, Ints]:
         """For each pair, the residual sum of squares and degrees of freedom before its product."""
@@ -174,8 +174,8 @@ class Products:
         """Rows whose products with a response are the coefficients; NaN if nothing is left."""
         raw = self._raw(pairs)
         left = self._without_parents(self._outside(raw), pairs)
-        squares = np.einsum("ij,ij->i", left, left)
-        estimable = squares > 1e-14 * np.maximum(np.einsum("ij,ij->i", raw, raw), 1)
+        squares = row_squares(left)
+        estimable = squares > 1e-14 * np.maximum(row_squares(raw), 1)
         return left / np.where(estimable, squares, np.nan)[:, None]
 
     def _batches(self, rows: Ints, width: int) -> Iterator[Ints]:
@@ -187,7 +187,7 @@ class Products:
 
     def infer(
         self, responses: Sequence[Response], ratios: Sequence[float] | None = None
-    ) -> list[Tests]:
+    ) -> list[PairTests]:
         """The tests from each response. All rest on one estimate of the noise.
 
         With `ratios`, each covariance that is not robust is variance * (I + ratio * P), for P the
@@ -195,7 +195,7 @@ class Products:
         """
         found = np.full((len(responses), 2, len(self.pairs)), np.nan)
         noise = responses[0].noise
-        df = np.full(len(self.pairs), float(noise.df))
+        df = np.full(len(self.pairs), float(noise.residual_df))
         is_robust = isinstance(noise, Sandwich)
         if ratios is not None and not is_robust and len(self.pairs) > _MANY:
             found = self._from_inner_products(responses, ratios)
@@ -209,54 +209,79 @@ class Products:
             estimable = ~np.isnan(contrasts[:, 0])
             if is_robust and estimable.any():
                 df[rows[estimable]] = noise.degrees_of_freedom(contrasts[estimable])
-        return [Tests(estimate, std_error, df) for estimate, std_error in found / self.units]
+        return [PairTests(estimate, std_error, df) for estimate, std_error in found / self.units]
 
     def _from_inner_products(
         self, responses: Sequence[Response], ratios: Sequence[float]
     ) -> Floats:
-        """Estimates and errors, with NaN wherever a subtraction would lose too many digits."""
-        frame, n, rank = self.basis.frame, len(self._span), self._span.shape[1]
+        """Estimates and errors, with NaN wherever a subtraction would lose too many digits.
+
+        If r is what the adjustment leaves of a product, its estimate is r'y / r'r. The variance is
+        sigma² (1 + ratio r'Pr / r'r) / r'r, and r'Pr is r'r less the part outside the whole basis.
+        """
         residuals = self._outside(np.array([response.values for response in responses]))
-        inside = 2 * frame.shape[1] < n
-        if not inside:  # the complement is the narrower
-            whole = np.linalg.qr(np.column_stack([np.ones(n), frame]), mode="complete").Q
-            frame = whole[:, frame.shape[1] + 1 :]
-        probes = np.column_stack([np.full(n, n**-0.5), self._span, frame, residuals.T])
-        sums = np.empty((3 + len(responses), len(self.pairs)))
-        for rows in self._batches(np.arange(len(self.pairs)), 1):
-            raw = self._raw(self.pairs[rows])
-            probed = raw @ probes
-            total, squares = np.einsum("ij,ij->i", raw, raw), probed[:, : -len(responses)] ** 2
-            beyond = squares[:, rank + 1 :].sum(axis=1)
-            sums[:2, rows] = total, total - squares[:, : rank + 1].sum(axis=1)
-            sums[2, rows] = total - squares[:, 0] - beyond if inside else beyond
-            sums[3:, rows] = probed[:, -len(responses) :].T
-        (total, left, outside), numerators = sums[:3], sums[3:]
+        total, left, outside, with_responses = self._sums_of_products(residuals)
         if self._parents.size:
-            parents, ends = self._parents, self.owner[self.pairs]
-            count, width, _ = parents.shape
-            own = (parents[self.owner] * self._x[:, None]).reshape(-1, n) @ self._x.T
-            own = own.reshape(len(self._x), width, -1)
-            cross = (parents.reshape(-1, n) @ parents.reshape(-1, n).T).reshape(
-                count, width, count, width
-            )
-            shared = parents @ residuals.T
-            for rows in np.array_split(np.arange(len(ends)), 1 + len(ends) * width**2 // _CHUNK):
-                (j, k), both = self.pairs[rows].T, ends[rows]
-                right = np.hstack([own[j, :, k], own[k, :, j]])
-                gram = np.block([[cross[a, :, b] for b in both.T] for a in both.T])
-                weights = _pseudo_solve(gram, right)
-                left[rows] -= np.einsum("ij,ij->i", weights, right)
-                numerators[:, rows] -= np.einsum(
-                    "ij,ijk->ki", weights, shared[both].reshape(len(rows), 2 * width, -1)
-                )
+            explained, shared = self._parents_part(residuals)
+            left -= explained
+            with_responses -= shared
         left = np.where(left > 1e-6 * np.maximum(total, 1), left, np.nan)
         within = np.clip(1 - outside / left, 0, 1)
         errors = [
-            np.sqrt(r.noise.sigma**2 * (1 + c * within) / left)
-            for r, c in zip(responses, ratios, strict=True)
+            response.noise.sigma * np.sqrt((1 + ratio * within) / left)
+            for response, ratio in zip(responses, ratios, strict=True)
         ]
-        return np.stack([numerators / left, np.array(errors)], axis=1)
+        return np.stack([with_responses / left, np.array(errors)], axis=1)
+
+    def _sums_of_products(self, residuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each product's sum of squares: in all, outside the span, and outside the whole basis.
+
+        Last come its inner products with the `residuals`.
+        """
+        n, rank = self._span.shape
+        frame = self.basis.frame
+        uses_complement = 2 * frame.shape[1] >= n  # which is then the narrower
+        if uses_complement:
+            whole = np.linalg.qr(np.column_stack([np.ones(n), frame]), mode="complete").Q
+            frame = whole[:, frame.shape[1] + 1 :]
+        probes = np.column_stack([np.full(n, n**-0.5), self._span, frame, residuals.T])
+        ends = np.cumsum([1, rank, frame.shape[1]])
+        total, left, outside = np.empty((3, len(self.pairs)))
+        with_residuals = np.empty((len(residuals), len(self.pairs)))
+        for rows in self._batches(np.arange(len(self.pairs)), 1):
+            raw = self._raw(self.pairs[rows])
+            on_mean, on_span, on_frame, on_residuals = np.split(raw @ probes, ends, axis=1)
+            total[rows] = row_squares(raw)
+            centred = total[rows] - row_squares(on_mean)
+            left[rows] = centred - row_squares(on_span)
+            in_frame = row_squares(on_frame)
+            outside[rows] = in_frame if uses_complement else centred - in_frame
+            with_residuals[:, rows] = on_residuals.T
+        return total, left, outside, with_residuals
+
+    def _parents_part(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """Each product's fit on its parents: its sum of squares, and products with `residuals`."""
+        parents, x = self._parents, self._x
+        count, width, n = parents.shape
+        stacked = parents.reshape(-1, n)
+        # with_product[j, :, k] holds the inner products of j's block with the product x_j x_k.
+        with_product = (parents[self.owner] * x[:, None]).reshape(-1, n) @ x.T
+        with_product = with_product.reshape(len(x), width, -1)
+        between = (stacked @ stacked.T).reshape(count, width, count, width)
+        with_residuals = parents @ residuals.T
+        explained = np.empty(len(self.pairs))
+        shared = np.empty((len(residuals), len(self.pairs)))
+        batches = 1 + len(self.pairs) * width**2 // _CHUNK
+        for rows in np.array_split(np.arange(len(self.pairs)), batches):
+            j, k = self.pairs[rows].T
+            both = self.owner[self.pairs[rows]]
+            scores = np.hstack([with_product[j, :, k], with_product[k, :, j]])
+            gram = np.block([[between[a, :, b] for b in both.T] for a in both.T])
+            coef = _pseudo_solve(gram, scores)
+            explained[rows] = np.einsum("ij,ij->i", coef, scores)
+            own = with_residuals[both].reshape(len(rows), 2 * width, -1)
+            shared[:, rows] = np.einsum("ij,ijk->ki", coef, own)
+        return explained, shared
 
 
 def _pseudo_solve(grams: Floats, right: Floats) -> Floats:

@@ -10,10 +10,11 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from selinf._problem.noise import LEAST_DF
+from selinf._problem.noise import LEAST_DF, Noise
+from selinf._problem.sandwich import Sandwich
 from selinf._problem.subspaces import Basis, with_intercept
 from selinf._table.model_frame import ModelFrame
-from selinf._utils.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints, row_squares
 
 _MOST_COLUMNS = 500  # whose products are screened
 _SHORTLIST = 12
@@ -33,7 +34,7 @@ class LeastSquares:
     def additive(cls, basis: Basis, y: Floats) -> Self:
         span = with_intercept(basis.frame)
         centred = y - y.mean()
-        return cls(span, centred - span @ (centred @ span), np.einsum("ij,ij->i", span, span))
+        return cls(span, centred - span @ (centred @ span), row_squares(span))
 
     @property
     def df(self) -> int:
@@ -48,7 +49,7 @@ class LeastSquares:
         return type(self)(
             np.hstack([self.span, columns]),
             self.residual - columns @ (self.residual @ columns),
-            self.leverage + np.einsum("ij,ij->i", columns, columns),
+            self.leverage + row_squares(columns),
         )
 
 
@@ -106,3 +107,23 @@ def _forward(
         fit = fit.plus(entering[:, None])
         left = left - np.outer(left @ entering, entering)
     return fit
+
+
+def model_noise(basis: Basis, y: Floats, sigma: float | None) -> Noise:
+    if sigma is not None:
+        return Noise.given_sigma(sigma)
+    centred = y - y.mean()
+    residual = centred - basis.frame @ (centred @ basis.frame)
+    df = len(y) - 1 - basis.frame.shape[1]
+    return Noise.estimated(residual, df, y, ", or use a smaller `basis`")
+
+
+def robust_noise(basis: Basis, y: Floats, frame: ModelFrame) -> Sandwich:
+    fit = LeastSquares.additive(basis, y)
+    if fit.df < LEAST_DF:
+        raise ValueError(
+            f"The additive model leaves {fit.df} degrees of freedom, too few for robust errors; "
+            "use fewer features, or a smaller `basis`."
+        )
+    fit = with_clear_products(fit, frame, y)
+    return Sandwich.of_linear(fit.residual, fit.span, y, frame.clusters)

@@ -19,19 +19,18 @@ from selinf._table.reading import Policy, new_rows_like
 from selinf._table.sources import text_index
 from selinf._utils.arguments import suggestion
 from selinf._utils.arrays import Floats, Mask
-from selinf.interactions._additive import AdditiveModel
+from selinf.interactions._additive import AdditiveModel, JointEstimates
 from selinf.interactions._basis import basis_labels, build_basis
-from selinf.interactions._noise import robust_noise
-from selinf.interactions._products import Products, Tests
+from selinf.interactions._products import PairTests, Products
 from selinf.interactions._randomisation import Response
-from selinf.interactions._wald import Estimates
+from selinf.interactions._residuals import robust_noise
 from selinf.plots._fits import effect_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def pair_table(names: list[str], tests: Tests, level: float) -> pd.DataFrame:
+def pair_table(names: list[str], tests: PairTests, level: float) -> pd.DataFrame:
     columns = wald_columns(tests.estimate, tests.std_error, level, tests.df)
     p = columns["p_value"]
     more = {"p_holm": adjust_p(p, "holm"), "p_bh": adjust_p(p, "bh"), "estimable": ~np.isnan(p)}
@@ -69,7 +68,7 @@ class InteractionResult(Result):
     sigma: float
     lam: pd.Series
     group_lasso_coef: pd.Series
-    _tests: Tests
+    _pair_tests: PairTests
     _products: Products
     _response: Response
     _additive: AdditiveModel
@@ -81,7 +80,7 @@ class InteractionResult(Result):
     _most_rows = 20
 
     def _table_at(self, level: float) -> pd.DataFrame:
-        return pair_table(self._products.names, self._tests, level)
+        return pair_table(self._products.names, self._pair_tests, level)
 
     def _targets(self, mean: Floats) -> Floats:
         response = Response(mean[self._rows], Noise.of_sigma(1))
@@ -100,14 +99,14 @@ class InteractionResult(Result):
                 raise ValueError(
                     f"`{name}` is not a candidate. {suggestion(name, self._naive.index)}"
                 )
-            if np.isnan(self._tests.estimate[row]):
+            if np.isnan(self._pair_tests.estimate[row]):
                 raise ValueError(f"`{name}` cannot be estimated; leave it out.")
         if not names:
             raise ValueError("`terms` must name at least one product.")
         contrasts = self._products.contrasts(self._products.pairs[rows])
-        return Estimates(contrasts, self._response).test()
+        return JointEstimates(contrasts, self._response).test()
 
-    def _effect(self, feature: str, exact: bool) -> tuple[int, Estimates]:
+    def _effect(self, feature: str, exact: bool) -> tuple[int, JointEstimates]:
         if feature not in self.selected:
             raise ValueError(
                 f"`{feature}` is not a selected feature. {suggestion(feature, self.selected)}"
@@ -228,5 +227,5 @@ class InteractionResult(Result):
         z = np.full((len(names), len(names)), np.nan)
         # A t-statistic is drawn as the z-statistic that has its p-value.
         size = -ndtri(np.maximum(self._table["p_value"].to_numpy(), 1e-300) / 2)
-        z[tuple(self._products.pairs.T[::-1])] = np.sign(self._tests.estimate) * size
+        z[tuple(self._products.pairs.T[::-1])] = np.sign(self._pair_tests.estimate) * size
         return plots.pair_map(pd.DataFrame(z, names, names).iloc[1:, :-1], level=self.level, ax=ax)

@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from selinf._problem.splitting import shuffled_units
+from selinf._problem.sandwich import Sandwich
+from selinf._problem.splitting import NoisyCopy, noise_ratio, split_rows
 from selinf._problem.subspaces import Basis
 from selinf._rule.lasso.group import group_lasso
 from selinf._table.model_frame import ModelFrame
 from selinf._utils.arguments import check_positive, listing
 from selinf._utils.arrays import Floats, Mask
 from selinf.interactions._additive import AdditiveModel
-from selinf.interactions._noise import noise_on
 from selinf.interactions._randomisation import Randomisation, Response
 
 Method = Literal["exact", "mle", "fission", "splitting", "reuse"]
@@ -22,12 +22,12 @@ Method = Literal["exact", "mle", "fission", "splitting", "reuse"]
 
 @dataclass(frozen=True, eq=False)
 class Division:
-    """The group lasso sees the `scores` of `selecting`. Inference has `unseen`, on `rows`."""
+    """The group lasso sees the `scores` of `selecting`. Inference has `held_back`, on `rows`."""
 
     selecting: Basis
     scores: Floats
     inferring: Basis
-    unseen: Response
+    held_back: Response
     rows: Mask
     randomisation: Randomisation | None = None
 
@@ -48,28 +48,28 @@ def divide(
     scores = observed.values @ basis.matrix
     if method == "reuse":
         return Division(basis, scores, basis, observed, every_row)
-    ratio = share / (1 - share)
-    added = observed.noise.scaled(ratio**-0.5)
+    added = observed.noise.scaled(noise_ratio(share))
     randomisation = Randomisation.draw(basis, added, omega, omega_cov, rng)
     if method == "fission" and randomisation.by_row is not None:
-        values = observed.values - ratio * randomisation.by_row
-        unseen = Response(values, observed.noise.scaled((1 - share) ** -0.5))
+        copy = NoisyCopy(observed.values, randomisation.by_row / noise_ratio(share), share)
+        held_back = Response(copy.g, observed.noise.scaled((1 - share) ** -0.5))
     else:
-        unseen = randomisation.unseen(basis, observed)
-    return Division(basis, scores + randomisation.omega, basis, unseen, every_row, randomisation)
+        held_back = randomisation.held_back(basis, observed)
+    return Division(basis, scores + randomisation.omega, basis, held_back, every_row, randomisation)
 
 
 def _split(
     frame: ModelFrame, basis: Basis, observed: Response, share: float, rng: np.random.Generator
 ) -> Division:
-    ranks, units = shuffled_units(frame, rng)
-    if frame.clusters is not None and units < 3:
-        raise ValueError('Two clusters are too few to split; use method="exact".')
-    rows = ranks >= min(max(int(share * units), 1), units - 2)
+    way_out = ', or use method="exact"'
+    rows = ~split_rows(len(frame), frame.clusters, share, rng, fewest=1, way_out=way_out)
     selecting = basis.on(~rows)
     scores = observed.values[~rows] @ selecting.matrix
-    unseen = Response(observed.values[rows], noise_on(rows, observed.noise))
-    return Division(selecting, scores, basis.on(rows), unseen, rows)
+    noise = observed.noise
+    held_back = Response(
+        observed.values[rows], noise.on(rows) if isinstance(noise, Sandwich) else noise
+    )
+    return Division(selecting, scores, basis.on(rows), held_back, rows)
 
 
 def penalties(lam: Any, names: list[str], basis: Basis, sigma: float) -> Floats:
@@ -120,7 +120,7 @@ def select(
         selected=division.selecting.lengths(coef) > 0,
         lams=lams,
         ridge=ridge,
-        response=division.unseen,
+        response=division.held_back,
         observed=observed,
         randomisation=division.randomisation if with_likelihood else None,
         barrier=barrier,

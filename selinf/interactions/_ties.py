@@ -11,14 +11,13 @@ import numpy as np
 from scipy.special import fdtrc
 
 from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
+from selinf._checks.groups import tied_groupings
 from selinf._table.model_frame import ModelFrame
 from selinf._utils.arguments import listing
 from selinf._utils.arrays import Floats, Ints
 from selinf.interactions._residuals import LeastSquares
 
-_FEWEST_GROUPS = 8
-_MOST_FEATURES = 30
-_FIRST_ROWS = 2000  # which show cheaply whether a column repeats its values
+_FIRST_ROWS = 2000  # on which other columns are compared with a grouping
 # Common ties already suggest clusters, so less evidence is asked of the residuals.
 _LEVEL = 4 * FALSE_ALARM
 
@@ -34,16 +33,15 @@ class LackOfFit(NamedTuple):
 
 def common_ties(frame: ModelFrame) -> dict[int, Ints]:
     """The groups that a column's ties make, wherever another column is constant in them too."""
-    matrix = frame.design.matrix
-    first = matrix[:_FIRST_ROWS]
-    distinct = 1 + np.count_nonzero(np.diff(np.sort(first.T), axis=1), axis=1)
-    tied = np.flatnonzero((distinct >= _FEWEST_GROUPS) & (distinct <= 0.7 * len(first)))
+    design = frame.design
+    first = design.matrix[:_FIRST_ROWS]
     ties = {}
-    for j in tied[:_MOST_FEATURES].tolist():
-        _, leaders, groups = np.unique(first[:, j], return_index=True, return_inverse=True)
-        is_constant = (first == first[leaders[groups]]).all(axis=0)
+    for name, groups in tied_groupings(frame, np.arange(len(design.names))).items():
+        j = design.names.index(name)
+        _, leaders, own = np.unique(groups[:_FIRST_ROWS], return_index=True, return_inverse=True)
+        is_constant = (first == first[leaders[own]]).all(axis=0)
         if is_constant[frame.term_of_column != frame.term_of_column[j]].any():
-            ties[j] = np.unique(matrix[:, j], return_inverse=True)[1]
+            ties[j] = groups
     return ties
 
 

@@ -8,7 +8,10 @@ import numpy as np
 from selinf._checks.doubt import Doubt
 from selinf._problem.families import Family
 from selinf._problem.glm import GLMFit, NoFiniteFit, WeightedColumns, fit_glm, fit_unbiased
+from selinf._problem.model import Model
+from selinf._problem.problem import Problem
 from selinf._problem.pseudo import PseudoData, linearise, reweighted
+from selinf._problem.variance import NoiseOptions, measure_noise
 from selinf._rule.lasso.homotopy import InnerProducts
 from selinf._table.design import Design
 from selinf._utils.arguments import counted, listing
@@ -25,17 +28,29 @@ FirstFit = Literal["auto", "full"]
 
 
 @dataclass(frozen=True)
-class Linearisation:
+class _Linearisation:
     fit: GLMFit  # of all the columns
-    columns: WeightedColumns  # with its weights
     pseudo: PseudoData
     notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
 
 
-def linearisation(
+def lasso_problem(
+    model: Model, options: NoiseOptions, kind: FirstFit, standardize: bool
+) -> tuple[Problem, tuple[str, ...], tuple[Doubt, ...]]:
+    """The problem, with any notes and doubts on the fit that it is built on."""
+    design = model.frame.design
+    found = _linearisation(design, model.y, model.family, model.offset, kind, standardize)
+    noise = measure_noise(model, options, found.fit, found.pseudo.fitted_columns)
+    problem = Problem(
+        model.frame, found.pseudo, noise, has_full_model=not is_wide(design), fit=found.fit
+    )
+    return problem, found.notes, found.doubts
+
+
+def _linearisation(
     design: Design, y: Floats, family: Family, offset: Floats, kind: FirstFit, standardize: bool
-) -> Linearisation:
+) -> _Linearisation:
     scale = None if standardize else design.sd
     if kind == "auto" and family.has_unstable_weights and not is_wide(design):
         try:
@@ -43,34 +58,34 @@ def linearisation(
         except NoFiniteFit:  # proportions can be separated, and have no Firth's fit
             pass
     fit, cause = _full_fit(design, y, family, offset)
-    pseudo = linearise(design.matrix, fit, offset, scale)
+    pseudo = linearise(fit, WeightedColumns(design.matrix, fit.weight), offset, scale)
     if not cause:
-        return Linearisation(fit, pseudo.columns, pseudo)
+        return _Linearisation(fit, pseudo)
     message = (
         f"The full model has no finite estimate, since {cause}. The weights come from a weakly "
         "penalised fit, and the intervals can fall short of their level."
     )
     remedy = "Use fewer columns, or `selinf.fission_inference`, which fits only those it selects."
     doubt = Doubt("few-events", (), message, remedy)
-    return Linearisation(fit, pseudo.columns, pseudo, doubts=(doubt,))
+    return _Linearisation(fit, pseudo, doubts=(doubt,))
 
 
 def _with_stable_weights(
     X: Floats, y: Floats, family: Family, offset: Floats, scale: Floats | None
-) -> Linearisation:
+) -> _Linearisation:
     """The walk holds the weights fixed, so they must not move with a term near its threshold."""
     fit, columns = fit_unbiased(X, y, family, offset)
     dispersion = 1.0 if family.is_binary else np.mean(fit.pearson**2)
     variances = dispersion * np.diag(columns.solve(np.eye(X.shape[1])))
     strong = np.abs(fit.coef[1:]) > _STRONG * np.sqrt(variances)
     sparse, _ = fit_unbiased(X[:, strong], y, family, offset)
-    pseudo = reweighted(fit, columns, WeightedColumns(X, sparse.weight), scale)
+    pseudo = reweighted(fit, columns, sparse.weight, scale)
     source = "Firth's fit of the full model" if family.is_binary else "the full model"
     note = (
         f"The slopes and their errors come from {source}, and the lasso's weights from a fit of "
         f"the {counted(strong.sum(), 'strong term')} in it."
     )
-    return Linearisation(fit, columns, pseudo, (note,))
+    return _Linearisation(fit, pseudo, (note,))
 
 
 def is_wide(design: Design) -> bool:
@@ -133,7 +148,7 @@ def lasso_glm(
         return family.loss(fit.predictor, y, precision) / precision + lam * abs(fit.coef[1:]).sum()
 
     for _ in range(500):
-        pseudo = linearise(X, fit, offset)
+        pseudo = linearise(fit, WeightedColumns(X, fit.weight), offset)
         solution = InnerProducts.of(pseudo.U).solve(pseudo.z @ pseudo.U, np.array([lam]))[0]
         change = solution - fit.coef[1:]
         shift = (fit.residual.sum() - fit.weight @ (X @ change)) / fit.weight.sum()

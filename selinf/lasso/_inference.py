@@ -1,43 +1,34 @@
 """The front door: select by the lasso, then infer given that selection."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from selinf._law import horizon
-from selinf._law.carving import CarvedLaw, added_noise
-from selinf._law.laws import Law, TruncatedNormal
-from selinf._line.intervals import IntervalSet
-from selinf._line.line import has_room
-from selinf._problem.families import BETA, FRACTIONAL, GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._problem.noise import Noise
+from selinf._checks.registry import diagnose_slopes
+from selinf._law.conditional import conditional_laws
+from selinf._law.horizon import HORIZON_NOTE
+from selinf._line.targets import SelectedSlopes
+from selinf._problem.families import choose_family
+from selinf._problem.model import Model
+from selinf._problem.problem import Problem
 from selinf._problem.splitting import fold_labels, held_out_folds, held_out_split
-from selinf._problem.variance import LassoCovariance, NoiseOptions, estimate_noise
-from selinf._result.notes import carving_note
-from selinf._result.tables import wald_table
-from selinf._rule.lasso.homotopy import Condition, InnerProducts, SelectedModel
+from selinf._problem.variance import GLMCovariance, NoiseOptions
+from selinf._result.notes import carving_note, guarantee, slope_target
+from selinf._result.tables import naive_table
+from selinf._rule.lasso.homotopy import Condition, InnerProducts
+from selinf._rule.lasso.rule import WalkedLasso
 from selinf._rule.lasso.tuning import Tuning
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Policy, model_frame
 from selinf._table.sources import text_index
-from selinf._utils.arguments import (
-    Seed,
-    check_choice,
-    check_flag,
-    check_fraction,
-    counted,
-    private_stream,
-    resolve_seed,
-)
+from selinf._utils.arguments import check_choice, check_flag, check_fraction, counted
 from selinf._utils.arrays import Floats, Mask
-from selinf._utils.threads import check_jobs, each
-from selinf.lasso import _notes as wording
-from selinf.lasso._diagnosis import diagnose_lasso
-from selinf.lasso._first_fit import FirstFit, is_wide, linearisation
-from selinf.lasso._lines import TermLines
-from selinf.lasso._refit import SelectedGLM
+from selinf._utils.parallel import check_jobs
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
+from selinf.lasso._first_fit import FirstFit, lasso_problem
 from selinf.lasso._result import LassoResult
 from selinf.lasso._scales import check_penalties
 
@@ -46,13 +37,13 @@ def lasso_inference(
     X: Any,
     y: Any,
     *,
-    family: Literal["gaussian", "logistic", "poisson", "beta", "fractional"] = "gaussian",
+    family: str = "gaussian",
     lam: Any = None,
     train: Any = None,
     folds: Any = None,
     sigma: float | None = None,
     dispersion: float | Literal["estimate"] | None = None,
-    covariance: LassoCovariance | None = None,
+    covariance: GLMCovariance | None = None,
     cluster: Any = None,
     first_fit: FirstFit = "auto",
     condition: Condition = "model",
@@ -81,8 +72,8 @@ def lasso_inference(
     y : array_like or DataFrame
         The response, or the table that the formula refers to.
     family : {"gaussian", "logistic", "poisson", "beta", "fractional"}
-        The law of the response. "fractional" is a logit for proportions that may be 0 or 1; it
-        assumes no law, so its errors are robust.
+        The law of the response; "binomial" is another name for "logistic". "fractional" is a logit
+        for proportions that may be 0 or 1; it assumes no law, so its errors are robust.
     lam : float, sequence of float or None
         A number is a penalty fixed before seeing the response. A sequence is a grid to tune
         over, and the tuning is conditioned on. None tunes over 20 values set by the noise level.
@@ -148,17 +139,21 @@ def lasso_inference(
     >>> result.table["p_value"].round(3).to_dict()
     {'children': 0.028, 'health1': 0.0, 'access': 0.065, 'school': 0.015}
     """
-    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA, FRACTIONAL])
+    law = choose_family(family)
     level = check_fraction("level", level)
     check_choice("condition", condition, Condition)
     check_flag("standardize", standardize)
-    options = NoiseOptions.check(model, sigma, dispersion, covariance, cluster)
+    options = NoiseOptions.check(law, sigma, dispersion, covariance, cluster)
     check_choice("first_fit", first_fit, FirstFit)
     grid = _check_lam(lam, train, folds)
     share = None if share is None else check_fraction("share", share)
+    if share and law.scale == "precision" and options.covariance != "model":
+        raise ValueError(
+            "`share` cannot allow for an estimated precision; pass "
+            'family="fractional", or covariance="model" to take the precision as known.'
+        )
     seed = resolve_seed(rng)
     threads = check_jobs(n_jobs)
-
     frame = model_frame(
         X,
         y,
@@ -171,89 +166,73 @@ def lasso_inference(
             "cluster": cluster,
         },
         distinct="independent",
-        checks=[model.response, model.offset, options.require_residuals],
+        checks=[law.response, law.offset, options.require_residuals],
     )
-    response, coding = model.response(frame)
-    known_part = model.offset(frame)
-    design = frame.design
-    wide = is_wide(design)
+    model = Model.of(frame, law)
+    problem, fit_notes, fit_doubts = lasso_problem(model, options, first_fit, standardize)
+    problem = problem.with_added_noise(share, seed)
 
-    linear = linearisation(design, response, model, known_part, first_fit, standardize)
-    fit, pseudo = linear.fit, linear.pseudo
-    noise = estimate_noise(options, response, fit, linear.columns, frame.clusters)
-    products = InnerProducts.of(pseudo.U)
-    added = np.zeros(len(frame))
-    if share:
-        added = pseudo.response_to(added_noise(noise, len(frame), share, seed)[:, None])[:, 0]
-    f = pseudo.z + added
+    is_tuned = grid is None or grid.ndim > 0
+    held_out = _held_out(train, folds, frame, seed) if is_tuned else []
+    selection = _select(problem, grid, held_out, condition, threads)
+    slopes = SelectedSlopes(problem, np.flatnonzero(selection.selected))
+    laws = conditional_laws(slopes.lines, selection, threads)
 
-    tuning = None
-    held_out: list[Mask] = []
-    if grid is None or grid.ndim:
-        grid = _default_grid(products, noise, wide) if grid is None else grid
-        held_out = _held_out(train, folds, frame, seed)
-        tuning = Tuning(pseudo.U, f, grid, held_out, threads)
-    chosen = float(grid[tuning.winner] if tuning else grid)
-    selection = SelectedModel(products, f @ pseudo.U, chosen)
-
-    columns = selection.columns
-    terms = [design.names[j] for j in columns]
-    units = design.sd if standardize else np.ones_like(design.sd)
-    lines = TermLines.of(linear, noise, selection, along_rows=tuning is not None)
-    seen = lines.estimates / units[columns]
-    estimates = seen
-    if share:
-        estimates = (
-            seen - np.linalg.solve(selection.gram, added @ pseudo.U[:, columns]) / units[columns]
-        )
-    errors = lines.std_errors / units[columns]
-    has_horizon = bool(tuning) and not share and len(units) > horizon.MOST_FOR_WHOLE_LINES
-    regions = _regions(lines, selection, tuning, condition, has_horizon, threads)
-    laws: dict[str, Law] = {}
-    for j, term in enumerate(terms):
-        estimate, error, df = float(estimates[j]), float(errors[j]), float(lines.df[j])
-        if share:
-            noise_sd = error * np.sqrt(1 / share - 1)
-            laws[term] = CarvedLaw.of(estimate, error, seen[j], noise_sd, regions[j], None, df)
-        else:
-            laws[term] = _law(term, estimate, error, regions[j], df)
-    selected = SelectedGLM(design, columns, response, model, known_part, pseudo.columns.weight)
-    assumed = options.assumed(noise)
-    drawn = share or (tuning and "folds" not in frame.per_row and np.ndim(train) == 0)
+    design, fit, noise, tuning = frame.design, problem.fit, problem.noise, selection.tuning
+    assert fit is not None
+    coef = selection.coef / design.sd if standardize else selection.coef
+    drew_rows = is_tuned and "folds" not in frame.per_row and np.ndim(train) == 0
+    chosen = f"{len(laws)} of {counted(len(coef), 'term')}"
     return LassoResult(
-        title=f"Lasso, {family} family: {len(terms)} of {counted(len(units), 'term')} selected",
-        _laws=laws,
-        _naive=wald_table(terms, estimates, errors, level, lines.df),
-        _selected=tuple(terms),
+        title=f"Lasso, {law.name} family: {chosen} selected",
+        level=level,
+        seed=seed if share or drew_rows else None,
+        lam=selection.lam,
+        tuning=tuning.curve if tuning else None,
+        lasso_coef=pd.Series(coef, text_index(design.names), name="lasso_coef"),
+        sigma=noise.sigma,
+        precision=fit.precision if law.scale == "precision" else None,
+        linear_predictor=pd.Series(fit.predictor, frame.response.index, name="linear_predictor"),
+        _laws=dict(zip(slopes.names, laws, strict=True)),
+        _naive=naive_table(slopes.lines, level),
+        _selected=tuple(slopes.names),
         _notes=[
-            wording.target(model),
-            wording.conditioning(condition, chosen, standardize, tuning, held_out),
-            *([horizon.NOTE] if has_horizon else []),
+            slope_target(law.unit, "projection" if law.is_linear else "weighted projection"),
+            _conditioning(condition, selection.lam, standardize, tuning, held_out),
+            *([HORIZON_NOTE] if selection.has_horizon else []),
             *carving_note(share),
             *noise.notes,
-            wording.guarantee(model, noise, tuning is not None or bool(share)),
-            *linear.notes,
-            *coding,
-            *frame.notes,
-            *wording.grid_end(tuning),
+            guarantee(law, noise, exact_if_estimated=not (is_tuned or share)),
+            *fit_notes,
+            *model.notes,
+            *_grid_end(tuning),
         ],
-        level=level,
-        seed=seed if drawn else None,
-        lam=chosen,
-        tuning=tuning.curve if tuning else None,
-        lasso_coef=pd.Series(selection.coef / units, text_index(design.names), name="lasso_coef"),
-        sigma=noise.sigma,
-        precision=fit.precision if model.scale == "precision" else None,
-        linear_predictor=pd.Series(fit.predictor, frame.response.index, name="linear_predictor"),
-        _observations=len(response),
-        _spreads=frame.spreads,
-        _model=selected,
-        _standardize=standardize,
-        _doubts=linear.doubts,
-        _diagnose=partial(
-            diagnose_lasso, frame, selected, fit, linear.columns, lines.coefficients, assumed
-        ),
+        _observations=len(frame),
+        _column_sd=frame.column_sd,
+        _ratio=law.ratio,
+        _model=model,
+        _slopes=slopes,
+        _doubts=fit_doubts,
+        _diagnose=partial(diagnose_slopes, model, slopes, options.given),
     )
+
+
+def _select(
+    problem: Problem, grid: Floats | None, held_out: list[Mask], condition: Condition, threads: int
+) -> WalkedLasso:
+    """The lasso on the design's columns, with `lam` in the units of their scores."""
+    U = problem.pseudo.U
+    if problem.has_full_model:
+        products = InnerProducts.from_gram(problem.gram, len(U))
+    else:
+        products = InnerProducts.of(U)
+    if grid is None:
+        # The usual grid starts at the largest correlation with the response. That would be one
+        # more use of the response to condition on, so this one is set by the noise in a score.
+        multiples = np.geomspace(6, 0.1 if problem.has_full_model else 0.6, 20)
+        grid = problem.noise.sigma * np.median(products.norms) * multiples
+    lam = Tuning(U, problem.f, grid, held_out, threads) if held_out else float(grid)
+    return WalkedLasso(problem, products, lam, condition=condition)
 
 
 def _check_lam(lam: Any, train: Any, folds: Any) -> Floats | None:
@@ -270,50 +249,33 @@ def _check_lam(lam: Any, train: Any, folds: Any) -> Floats | None:
     return pd.unique(grid) if grid.ndim else grid
 
 
-def _default_grid(products: InnerProducts, noise: Noise, wide: bool) -> Floats:
-    # The usual grid starts at the largest correlation with the response. That would be one more
-    # use of the response to condition on, so this one is set by the noise in a correlation.
-    return noise.sigma * np.median(products.norms) * np.geomspace(6, 0.6 if wide else 0.1, 20)
-
-
 def _held_out(train: Any, folds: Any, frame: ModelFrame, seed: int) -> list[Mask]:
     if folds is not None:
         return held_out_folds(folds, frame, private_stream(seed))
     return [held_out_split(0.7 if train is None else train, frame, private_stream(seed))]
 
 
-def _regions(
-    lines: TermLines,
-    selection: SelectedModel,
-    tuning: Tuning | None,
-    condition: Condition,
-    has_horizon: bool,
-    threads: int,
-) -> list[IntervalSet]:
-    """Each term's region, in standard errors from its estimate."""
-    fold_slopes = tuning.slopes(lines.directions) if tuning else []
-
-    def region(j: int) -> IntervalSet:
-        same_model = selection.region(lines.slopes[:, j], condition)
-        if tuning is None:
-            return same_model
-        narrow = partial(tuning.narrow, slopes=fold_slopes[j])
-        if not has_horizon:
-            return narrow(same_model)
-        z, df = float(lines.estimates[j] / lines.std_errors[j]), float(lines.df[j])
-        return horizon.follow(
-            same_model, narrow, lambda part: TruncatedNormal(z, 1.0, part.affine(1, z), df), z
-        )
-
-    return each(region, range(len(lines.estimates)), "Regions", threads)
+def _conditioning(
+    condition: str, lam: float, standardize: bool, tuning: Tuning | None, held_out: Sequence[Mask]
+) -> str:
+    event = "the selected terms" + (" and their signs" if condition == "signs" else "")
+    penalty = f"lam = {lam:.4g} ({'standardised' if standardize else 'raw'} columns)"
+    if tuning is None:
+        return f"Conditioned on {event}, with {penalty} taken as fixed in advance."
+    how = f"{len(held_out)}-fold cross-validation"
+    if len(held_out) == 1:
+        how = f"validation on {held_out[0].sum():,} held-out rows"
+    return f"Conditioned on {event}, and on {penalty} winning among {len(tuning.grid)} by {how}."
 
 
-def _law(
-    term: str, estimate: float, std_error: float, region: IntervalSet, df: float
-) -> TruncatedNormal:
-    if not has_room(region):
-        raise ValueError(
-            f"The data lie exactly where the selection changes, so `{term}` has no interval; "
-            "such ties come from round numbers, and a slightly different `lam` avoids them."
-        )
-    return TruncatedNormal(estimate, std_error, region.affine(std_error, estimate), df)
+def _grid_end(tuning: Tuning | None) -> list[str]:
+    if tuning is None or len(tuning.grid) <= 2:
+        return []
+    ends = {tuning.grid.min(): "smallest", tuning.grid.max(): "largest"}
+    end = ends.get(tuning.grid[tuning.winner])
+    if end is None:
+        return []
+    return [
+        f"The {end} lam of the grid won. The inference stands, but a value outside "
+        "the grid might predict better."
+    ]

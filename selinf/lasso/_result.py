@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from selinf._line.targets import SelectedSlopes
+from selinf._problem.glm import GLMFit, NoFiniteFit, fit_glm, profile_information
+from selinf._problem.model import Model
 from selinf._result.result import ConditionalResult
+from selinf._result.tables import wald_table
 from selinf._utils.arrays import Floats
-from selinf.lasso._refit import SelectedGLM
+from selinf.lasso._first_fit import lasso_glm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +62,8 @@ class LassoResult(ConditionalResult):
     sigma: float
     precision: float | None
     linear_predictor: pd.Series
-    _model: SelectedGLM
-    _standardize: bool
+    _model: Model
+    _slopes: SelectedSlopes
 
     def refit(self) -> pd.DataFrame:
         """The table from refitting the GLM to the selected columns, which ignores selection.
@@ -66,18 +71,44 @@ class LassoResult(ConditionalResult):
         This is what a reader of ordinary regression output would see. By contrast `naive` keeps the
         weights that the lasso used, so it differs from `table` only in the conditioning.
         """
-        return self._model.refit(self.level)
+        model = self._model
+        design = model.frame.design.subset(self._slopes.columns)
+        X = design.matrix
+        df = len(X) - X.shape[1] - 1
+        if df < 1:
+            raise ValueError("The selected model has as many coefficients as rows; raise `lam`.")
+        try:
+            fit = fit_glm(X, model.y, model.family, model.offset)
+        except NoFiniteFit as failure:
+            raise failure.in_selection(design.names) from None
+        is_estimated = model.family.scale in ("sigma", "residuals")
+        scale = fit.pearson @ fit.pearson / df if is_estimated else 1 / fit.precision
+        variances = scale * np.diag(np.linalg.inv(profile_information(X, fit, model.family)))[1:]
+        estimate = fit.coef[1:] / design.sd
+        std_error = np.sqrt(variances) / design.sd
+        return wald_table(
+            design.names, estimate, std_error, self.level, df if is_estimated else None
+        )
 
     def glm_lasso_coef(self) -> pd.Series:
         """The lasso on the GLM's own likelihood at the same `lam`, as glmnet would fit it.
 
         Its selection can differ from the linearised lasso's, and `table` does not apply to it.
         """
-        slopes = self._model.own_lasso(self.lam, self._standardize, self.precision or 1.0)
-        return pd.Series(slopes, list(self._model.design.names), name="glm_lasso_coef")
+        model = self._model
+        design = model.frame.design
+        scale = self._slopes.problem.pseudo.scale
+        X = design.matrix if scale is None else design.matrix * scale
+        start = np.append(model.family.start(model.y, model.offset), np.zeros(X.shape[1]))
+        fit = GLMFit.at(start, X, model.y, model.family, model.offset, self.precision or 1.0)
+        slopes = lasso_glm(X, model.y, model.family, model.offset, self.lam, fit).coef[1:]
+        if scale is None:
+            slopes = slopes / design.sd
+        return pd.Series(slopes, list(design.names), name="glm_lasso_coef")
 
     def _targets(self, mean: Floats) -> Floats:
-        return self._model.projection(mean)
+        weight = self._slopes.problem.pseudo.columns.weight
+        return self._model.projection(self._slopes.columns, weight, mean)
 
     def plot_tuning(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the held-out error against lam and mark the winner, on `ax` or on a new figure."""

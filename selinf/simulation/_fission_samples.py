@@ -3,7 +3,8 @@
 import numpy as np
 
 from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._utils.arguments import Seed, check_choice
+from selinf._utils.arguments import check_choice
+from selinf._utils.seeds import Seed
 from selinf.simulation._generators import Sample, draw_response, unit_noise
 
 
@@ -33,7 +34,7 @@ def leverage_sample(
     >>> leverage_sample(rng=1).X.shape
     (16, 20)
     """
-    model = choose_family(family, [GAUSSIAN, POISSON])
+    model = choose_family(family, lambda known: known in (GAUSSIAN, POISSON))
     generator = np.random.default_rng(rng)
     X = generator.standard_normal((15, 20))
     if family == "poisson":
@@ -81,7 +82,7 @@ def many_effects_sample(
     30
     """
     generator = np.random.default_rng(rng)
-    model = choose_family(family, [GAUSSIAN, POISSON, LOGISTIC])
+    model = choose_family(family, lambda known: known in (GAUSSIAN, POISSON, LOGISTIC))
     X, coef = generator.standard_normal((n, 100)), np.zeros(100)
     for j in range(100):
         if j % 20:

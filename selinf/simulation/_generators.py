@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from selinf._problem.families import BETA, GAUSSIAN, LOGISTIC, POISSON, choose_family
-from selinf._utils.arguments import Seed, check_choice, check_count, check_positive
+from selinf._utils.arguments import check_choice, check_count, check_positive
 from selinf._utils.arrays import Floats
+from selinf._utils.seeds import Seed
 
 _PAPER_SLOPES = {
     "gaussian": (1, -0.5, 0.5),
@@ -86,7 +87,7 @@ def glm_sample(
     >>> sample.X.shape, sample.coef[:4].tolist()
     ((500, 20), [2.0, 2.0, 1.0, 0.0])
     """
-    model = choose_family(family, [GAUSSIAN, LOGISTIC, POISSON, BETA])
+    model = choose_family(family, lambda known: known in (GAUSSIAN, LOGISTIC, POISSON, BETA))
     generator = np.random.default_rng(rng)
     slopes = _PAPER_SLOPES[family] if slopes is None else slopes
     check_count("p", p, least=max(len(slopes), 1))

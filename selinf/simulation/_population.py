@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from selinf._utils.arguments import Seed, check_count, suggestion
+from selinf._utils.arguments import check_count, suggestion
 from selinf._utils.arrays import Floats
+from selinf._utils.seeds import Seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

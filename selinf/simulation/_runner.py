@@ -11,8 +11,9 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from selinf._table.sources import detached
-from selinf._utils.arguments import Seed, check_count, counted, resolve_seed
-from selinf._utils.progress import with_progress
+from selinf._utils.arguments import check_count, counted
+from selinf._utils.parallel import check_jobs, with_progress
+from selinf._utils.seeds import Seed, resolve_seed
 from selinf.simulation._cluster import on_cluster
 
 Trial = Callable[[np.random.Generator], Any]
@@ -103,8 +104,7 @@ def replicate(
     if not callable(trial):
         raise ValueError("`trial` must be a function that takes a random Generator.")
     replicates, seed = check_count("replicates", replicates), resolve_seed(rng)
-    if n_jobs != -1:
-        check_count("n_jobs", n_jobs)
+    n_jobs = check_jobs(n_jobs)
     attempt = partial(_attempt, trial, seed)
     if scheduler:
         outcomes = on_cluster(attempt, replicates, scheduler)

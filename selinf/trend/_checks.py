@@ -88,19 +88,24 @@ class Checked:
 def diagnose(checked: Checked) -> Diagnosis:
     n = len(checked.residual)
     df = n - checked.size
-    if df < LEAST_DF or np.ptp(checked.residual) < 1e-6:
-        return Diagnosis()
-    doubts = []
-    if n >= _FEWEST_POINTS:
-        doubts += _dependence_along_x(checked) or _dependence_in_rows(checked)
-        doubts += _unequal_variance(checked) + _skewness(checked)
-        if checked.noise.is_given:
-            doubts += _too_small(checked) + _outliers(checked)
-    columns = {
-        "fitted": checked.fitted[checked.noise.used],
-        "residual": checked.studentised,
+    checks = {
+        "dependence": _dependence,
+        "unequal-variance": _unequal_variance,
+        "skewness": _skewness,
     }
-    return Diagnosis(tuple(doubts), pd.DataFrame(columns, checked.labels[checked.rows]))
+    if checked.noise.is_given:
+        checks |= {"overdispersion": _too_small, "influence": _outliers}
+    if df < LEAST_DF or np.ptp(checked.residual) < 1e-6:
+        return Diagnosis(skipped=tuple(checks))
+    columns = {"fitted": checked.fitted[checked.noise.used], "residual": checked.studentised}
+    diagnosis = Diagnosis(residuals=pd.DataFrame(columns, checked.labels[checked.rows]))
+    for code, check in checks.items():
+        diagnosis = diagnosis.plus(code, check(checked) if n >= _FEWEST_POINTS else None)
+    return diagnosis
+
+
+def _dependence(checked: Checked) -> list[Doubt]:
+    return _dependence_along_x(checked) or _dependence_in_rows(checked)
 
 
 def _dependence_along_x(checked: Checked) -> list[Doubt]:

@@ -10,7 +10,7 @@ from selinf._table.columns import as_dates, days_since
 from selinf._table.sources import to_pandas_or_numpy
 from selinf._utils.arguments import check_count, check_positive, counted, require
 from selinf._utils.arrays import Floats, Ints
-from selinf._utils.progress import with_progress
+from selinf._utils.parallel import with_progress
 from selinf.trend._grid import interpolation, spacings
 from selinf.trend._solvers import active_set, interior_point, objective
 from selinf.trend._sweep import sweep

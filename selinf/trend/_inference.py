@@ -9,9 +9,9 @@ import pandas as pd
 
 from selinf._checks.doubt import REUSE, Doubt
 from selinf._problem.noise import LEAST_DF, Covariance, check_covariance
+from selinf._problem.splitting import NoisyCopy, even_quotas
 from selinf._table.reading import Policy
 from selinf._utils.arguments import (
-    Seed,
     check_choice,
     check_count,
     check_flag,
@@ -19,11 +19,9 @@ from selinf._utils.arguments import (
     check_positive,
     counted,
     is_number,
-    private_stream,
-    resolve_seed,
 )
 from selinf._utils.arrays import Floats, Ints, Mask
-from selinf.fission import split
+from selinf._utils.seeds import Seed, private_stream, resolve_seed
 from selinf.trend._bands import Bands, Multiplier, Projection, determines
 from selinf.trend._checks import Checked, diagnose
 from selinf.trend._covariance import read_cov
@@ -155,7 +153,7 @@ def trend_inference(
 
     whole = _Part(values, noise.used)
     stream = private_stream(seed)
-    f, g = _divide(whole, noise, method, share, seed, stream)
+    f, g = _divide(whole, noise, method, share, stream)
     problem = Filter(at, f.y, degree, f.rows * f.information / noise.sd**2, series.origin)
     if not isinstance(lam, str):
         tuned = Tuned(problem.solve(lam))
@@ -200,6 +198,7 @@ def trend_inference(
         _diagnose=partial(diagnose, checked),
         level=level,
         seed=seed,
+        _drew=method != "reuse" or noise.dependence is not None,
         basis=basis[back],
         fit=fit,
         lam=fit.lam,
@@ -244,7 +243,6 @@ def _divide(
     noise: SeriesNoise,
     method: Method,
     share: float,
-    seed: int,
     stream: np.random.Generator,
 ) -> tuple[_Part, _Part]:
     """The part that chooses the knots, and the part that gives the bands."""
@@ -252,17 +250,14 @@ def _divide(
         return whole, whole
     if method == "splitting":
         # Points drawn at random would leave stretches that only one part sees.
-        quota = stream.random() + share * np.append(0, np.cumsum(whole.rows))
-        chooses = np.diff(np.floor(quota)) > 0
+        chooses = even_quotas(whole.rows, share, start=stream.random()) > 0
         return _Part(whole.y, chooses), _Part(whole.y, whole.rows & ~chooses)
     if noise.dependence is None:
-        parts = split(whole.y, "gaussian", sigma=noise.sd, share=share, rng=seed)
-        f, g = parts.f, parts.g
+        draw = noise.sd * stream.standard_normal(len(whole.y))
     else:
-        added = noise.dependence.draw(stream)
-        tau = np.sqrt(1 / share - 1)
-        f, g = whole.y + tau * added, whole.y - added / tau
-    return _Part(f, whole.rows, share), _Part(g, whole.rows, 1 - share)
+        draw = noise.dependence.draw(stream)
+    copy = NoisyCopy(whole.y, draw, share)
+    return _Part(copy.f, whole.rows, share), _Part(copy.g, whole.rows, 1 - share)
 
 
 @dataclass(frozen=True, eq=False)

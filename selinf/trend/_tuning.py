@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from selinf._utils.arrays import Floats, Mask
-from selinf._utils.progress import with_progress
+from selinf._utils.parallel import with_progress
 from selinf.trend._covariance import Dependence
 from selinf.trend._filtering import Filter, TrendFit
 from selinf.trend._grid import interpolation

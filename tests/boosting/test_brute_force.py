@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from support import probes
 
 import selinf
-from selinf._utils.arguments import private_stream
+from selinf._utils.seeds import private_stream
 from selinf.boosting import Deviation, Factor, Group, Linear, RidgeFactor, Spline, Stability
 
 RNG = np.random.default_rng(5)

@@ -32,7 +32,7 @@ def test_weighted_fits_and_their_sandwiches_equal_rs(path):
         ("cluster_HC0_unadjusted", clusters, "hc0"),
         ("cluster_HC3_whitened", clusters, "hc3"),
     ):
-        noise = Sandwich.of(fit.pearson, Q, 1, groups, correction)
+        noise = Sandwich.of(fit.pearson, Q, groups, correction)
         assert_allclose(noise.covariance(np.linalg.solve(R, Q.T)), case["covariance"][name], 1e-6)
 
 
@@ -58,7 +58,7 @@ def test_degrees_of_freedom_by_brute_force(clustered, monkeypatch):
     X = sm.add_constant(rng.lognormal(size=(60, 3)))
     Q, contrasts = np.linalg.qr(X).Q, np.linalg.pinv(X)
     groups = rng.permutation(np.arange(60) ** 2 // 300) if clustered else np.arange(60)
-    noise = Sandwich.of(rng.normal(size=60), Q, 1, groups if clustered else None)
+    noise = Sandwich.of(rng.normal(size=60), Q, groups if clustered else None)
     residual_maker = np.eye(60) - Q @ Q.T
     blocks = np.linalg.inv(residual_maker * (groups[:, None] == groups))
     expected = []
@@ -76,7 +76,7 @@ def test_draws_have_the_covariance_that_the_noise_states(kind):
     noise = {
         "rows": Noise.given(np.arange(1, 7) / 3),
         "matrix": Noise.given(None, 0.6 ** abs(np.subtract.outer(range(6), range(6)))),
-        "clusters": Sandwich.of(rng.normal(size=6), np.full((6, 1), 6**-0.5), 1, np.arange(6) % 3),
+        "clusters": Sandwich.of(rng.normal(size=6), np.full((6, 1), 6**-0.5), np.arange(6) % 3),
     }[kind].scaled(0.5)
     stated = noise.covariance(np.eye(6))
     assert_allclose(np.cov(noise.draw((100_000, 6), rng).T), stated, atol=0.02 * stated.max())

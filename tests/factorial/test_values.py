@@ -9,7 +9,7 @@ from sklearn.linear_model import Lasso
 from support import load_case, needs, reference_cases
 
 import selinf
-from selinf._utils.arguments import private_stream
+from selinf._utils.seeds import private_stream
 from selinf.datasets import _paper_files as paper_files
 from selinf.factorial import collapse
 

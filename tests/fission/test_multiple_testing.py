@@ -12,8 +12,8 @@ from support import assert_covers, assert_uniform
 from selinf._checks.doubt import REUSE
 from selinf._result.tables import adjust_p
 from selinf.fission import adapt, multiple_testing, star
-from selinf.fission._estimated_sigma import Estimates, split_estimates
-from selinf.fission._smoothing import local_mean
+from selinf.fission._discovery_tables import Studentised, split_estimates
+from selinf.fission._masking import local_mean
 from selinf.simulation import grid_sample, replicate, score
 
 
@@ -143,7 +143,7 @@ def test_estimates_split_into_independent_t_statistics(is_shared):
     pivots = []
     for _ in range(1500):
         std_error = 3 * np.sqrt(rng.chisquare(6, 1 if is_shared else 2) / 6) * np.ones(2)
-        whole = Estimates(3 * rng.normal(size=2), std_error, np.full(2, 6.0))
+        whole = Studentised(3 * rng.normal(size=2), std_error, np.full(2, 6.0))
         parts = split_estimates(whole, is_shared, 0.7, rng)
         pivots.append([stdtr(p.df[0], p.value[0] / p.std_error[0]) for p in parts])
     f, g = np.transpose(pivots)

@@ -13,8 +13,8 @@ from selinf._problem.glm import fit_glm
 from selinf._problem.noise import Noise
 from selinf._result.tables import wald_table
 from selinf.fission import explore
+from selinf.fission._lasso import cross_validated_lasso, lasso_step
 from selinf.fission._part import glm_slopes
-from selinf.fission._selection import cross_validated_lasso, lasso_step
 from selinf.simulation import glm_sample, performance, replicate, score
 
 FAMILIES = {family.name: family for family in (GAUSSIAN, LOGISTIC, POISSON)}

@@ -12,11 +12,9 @@ from support import load_case, probes, reference_cases
 import selinf
 from selinf._infer.reading import read_model
 from selinf._law.carving import CarvedLaw
-from selinf._problem.noise import Noise
-from selinf._problem.problem import Candidates, from_full_model
-from selinf._problem.wide import from_rows
+from selinf._problem.wide import problem_of
 from selinf._rule.lasso import rule as lasso_rule
-from selinf._rule.stepwise import StepwiseRule
+from selinf._rule.stepwise import StepwiseSelection
 from selinf.simulation import glm_sample
 
 
@@ -113,23 +111,20 @@ def test_the_group_lasso_equals_a_general_solver():
     table = pd.DataFrame(X[:, :3], columns=list("abc")).assign(
         g=pd.qcut(X[:, 0] + X[:, 3], 4, list("tuvw"))
     )
-    candidates = candidates_of(table, y)
+    problem = problem_for(table, y)
+    candidates = problem.candidates
     for lam in (0.3, 1.2, 3):
-        lams, coef = lasso_rule.penalties(candidates, lam, 1), cvxpy.Variable(6)
+        lams, coef = lasso_rule.penalties(candidates, lam), cvxpy.Variable(6)
         lengths = [*cvxpy.abs(coef[:3]), cvxpy.norm(coef[3:])]
         loss = cvxpy.sum_squares(y - y.mean() - candidates.columns @ coef) / 2
         cvxpy.Problem(cvxpy.Minimize(loss + cvxpy.hstack(lengths) @ lams)).solve()
-        ours = lasso_rule.LassoRule(candidates, y - y.mean(), lam, 1, 0)
+        ours = lasso_rule.Lasso(lam).select(problem, 0)
         assert_allclose(ours._coef, coef.value, atol=2e-3)
 
 
-def candidates_of(X, y, sigma=1):
-    model, _, _ = read_model(X, y, None, None, None, sigma, {}, "raise", "raise")
-    noise = Noise.given(sigma)
-    is_wide = len(X) <= X.shape[1] + 1
-    return Candidates.of(
-        from_rows(model, noise, False) if is_wide else from_full_model(model, noise, False)[0]
-    )
+def problem_for(X, y, sigma=1):
+    model, options, _ = read_model(X, y, None, None, None, sigma, {}, "raise", "raise")
+    return problem_of(model, options)
 
 
 @pytest.mark.parametrize("options", [{}, {"lam": "cv", "folds": 3}])
@@ -137,7 +132,7 @@ def candidates_of(X, y, sigma=1):
 def test_the_walk_and_running_the_lasso_give_one_lattice(options, n, monkeypatch):
     X, y, *_ = glm_sample("gaussian", n=n, p=25, slopes=(1.2, -0.8), correlation=0.3, rng=2)
     walked = selinf.infer(X, y, sigma=1, target="selected", rng=1, **options)
-    monkeypatch.setattr(lasso_rule.LassoRule, "_can_walk", lambda self: False)
+    monkeypatch.setattr(lasso_rule, "_walked", lasso_rule.DescendedLasso)
     run = selinf.infer(X, y, sigma=1, target="selected", rng=1, **options)
     assert len(walked.selected) >= 2 and run.selected == walked.selected
     for term, law in run.laws.items():
@@ -152,8 +147,9 @@ def test_the_walk_and_running_the_lasso_give_one_lattice(options, n, monkeypatch
 def test_forward_steps_and_their_polyhedra_equal_rs(path):
     case, data = load_case(path)
     X, y = data.drop(columns="y"), data.y.to_numpy() - data.y.mean()
-    candidates = candidates_of(X, y, case["arguments"]["sigma"])
-    rule = StepwiseRule(candidates, y, "forward", 0, case["arguments"]["steps"])
+    problem = problem_for(X, y, case["arguments"]["sigma"])
+    candidates = problem.candidates
+    rule = StepwiseSelection(problem, "forward", 0, case["arguments"]["steps"])
 
     def signed_path(z):
         order = rule.path(candidates.scores(z), z @ z)

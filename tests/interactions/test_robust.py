@@ -36,7 +36,7 @@ def fit(table=T, **options):
 @pytest.fixture
 def additive_residuals(monkeypatch):
     """No product joins the model behind the residuals, as none does in the textbook formulas."""
-    monkeypatch.setattr("selinf.interactions._noise.with_clear_products", lambda fit, *_: fit)
+    monkeypatch.setattr("selinf.interactions._residuals.with_clear_products", lambda fit, *_: fit)
 
 
 def hat(columns):

@@ -8,15 +8,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from selinf._law import horizon
-from selinf._line.intervals import IntervalSet
-from selinf._line.line import Line, has_room
+from selinf._line.line import Rerun
 from selinf._rule.boosting.kernels import boost, corrected_aic, held_out_risks
-from selinf._rule.boosting.smoothers import Smoothers
-from selinf._rule.boosting.walker import OverBudget, Walker
+from selinf._rule.boosting.smoothers import Learner, Smoothers
+from selinf._rule.boosting.walker import Walker
 from selinf._utils.arguments import check_count, check_positive
 from selinf._utils.arrays import Floats, Ints, Mask
-from selinf.boosting._learners import Block
 
 
 @dataclass(frozen=True)
@@ -75,7 +72,7 @@ class Booster:
 
     def __init__(
         self,
-        blocks: Sequence[Block],
+        blocks: Sequence[Learner],
         nu: float,
         mstop: int,
         stop: Stop,
@@ -140,16 +137,15 @@ class Booster:
             return pd.Series(values, steps, name="corrected AIC")
         return pd.Series(values + self.smoothers.first_risk(self._y), steps, name="held-out error")
 
-    def agrees(self, line: Line) -> Callable[[float], bool]:
-        """Whether a value of the line's statistic gives the observed selection."""
-        slope = self.smoothers.states(line.direction)
-        centred = line.direction - line.direction.mean()
+    def rerun(self, direction: Floats) -> Rerun:
+        """Whether the response plus h times `direction` gives the observed selection."""
+        slope = self.smoothers.states(direction)
+        centred = direction - direction.mean()
         q0, q1, q2 = self._y @ self._y, 2 * self._y @ centred, centred @ centred
         selected = self.choice.selected
         wanted = selected.sum()
 
-        def same(t: float) -> bool:
-            h = t - line.estimate
+        def same(h: float) -> bool:
             states = self._level + h * slope
             if self.stop in ("fixed", "cv"):
                 # The full data's run ends at the first outsider, which settles most draws.
@@ -162,46 +158,20 @@ class Booster:
 
         return same
 
-    @property
-    def has_horizon(self) -> bool:
-        return len(self.blocks) > horizon.MOST_FOR_WHOLE_LINES
-
-    def region(self, line: Line, budget: int, own_piece: bool) -> IntervalSet | None:
-        """The region, or None if it takes over `budget` pieces; or the observed piece."""
-        spread, step = self._y.std(), line.direction * line.std_error
-        walker = Walker(
+    def walker(self, direction: Floats, budget: int) -> Walker:
+        """For the line along `direction`. It belongs to the thread that made it."""
+        sd = self._y.std()
+        return Walker(
             self.smoothers,
             self.nu,
             self.mstop,
             self.choice.selected,
-            self._level / spread,
-            self.smoothers.states(step / spread),
-            float(spread / np.linalg.norm(step)),
+            self._level / sd,
+            self.smoothers.states(direction / sd),
+            float(sd / np.linalg.norm(direction)),
             budget,
             lambda: self._closeness,
         )
-        z = line.estimate / line.std_error
-        whole = IntervalSet([(-z if line.df else -np.inf, np.inf)])
-
-        def values(positions: IntervalSet) -> IntervalSet:
-            return positions.affine(line.std_error, line.estimate)
-
-        try:
-            if own_piece:
-                region = walker.own_piece(whole)
-            elif self.has_horizon:
-                region = horizon.follow(whole, walker.narrow, lambda r: line.law(values(r)), z)
-            else:
-                region = walker.narrow(whole)
-        except OverBudget:
-            return None
-        if not has_room(region):
-            raise ValueError(
-                f"Two learners tie exactly on these data, so `{line.name}` has no interval. Ties "
-                "come from round numbers, or from running on after the fit has converged; "
-                "use a smaller `mstop` or another `nu`."
-            )
-        return values(region)
 
     def _steps(self) -> Iterator[tuple[Floats, slice, Floats]]:
         """For each step of the path: the correlations before it, its components, their moves."""
@@ -229,3 +199,24 @@ class Booster:
         for row, (_, part, move) in zip(moves[1:], self._steps(), strict=True):
             row[part] = move
         return self.smoothers.frames[0].apply(np.cumsum(moves, axis=0), transposed=True)
+
+
+def boosting_on_products(
+    gram: Floats, starts: Ints, shrink: Floats, nu: float, steps: int
+) -> Callable[[Floats], Mask]:
+    """A function from the scores of columns with these products to the terms that are chosen.
+
+    Term k has the orthonormal columns from starts[k] to starts[k + 1].
+    """
+    allowed = np.ones(len(starts), dtype=bool)
+    slots = np.arange(len(gram))[None]
+    widest = np.diff(starts).max()
+
+    def choose(scores: Floats) -> Mask:
+        winners, seen = np.empty((2, 1, steps), dtype=np.int64)
+        moves = np.empty((1, steps, widest, 2))
+        problem = gram[None], slots, shrink[None], starts, scores[None], nu, 0, allowed
+        boost(*problem, 0, winners, moves, np.zeros((1, steps + 1)), scores.copy(), seen[0])
+        return np.bincount(winners[0], minlength=len(starts) - 1) > 0
+
+    return choose

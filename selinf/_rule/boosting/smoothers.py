@@ -6,19 +6,33 @@ Boosting then needs only the correlations U'u of the residual u, and the product
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints, Mask
 from selinf._utils.roots import root
-from selinf.boosting._learners import Block
 
 _MOST_ALWAYS_HELD = 600  # columns whose products are all computed, however few the rows
 
 
-def diagonalise(block: Block, train: Mask) -> tuple[Floats, Floats]:
+@dataclass(frozen=True, eq=False)
+class Learner:
+    """A base learner, set up on its column."""
+
+    name: str
+    column: str
+    design: Floats
+    penalty: Floats | None = None
+    df: float = np.inf
+    basis: Callable[[Floats], Floats] | None = None  # the design at other values of the column
+    is_slope: bool = False
+    is_orthogonal: bool = True  # on any set of rows, as one column and indicators are
+
+
+def diagonalise(block: Learner, train: Mask) -> tuple[Floats, Floats]:
     """The map from a block's design to U, and the shrinkage. Lost directions get zeros."""
     X = block.design[train]
     gram = X.T @ X
@@ -51,7 +65,9 @@ def _smoothing(odds: Floats, df: float) -> float:
 class _Frame:
     """One run's map from the design to U, which is block diagonal, and its shrinkage."""
 
-    def __init__(self, blocks: Sequence[Block], starts: Ints, squares: Floats, train: Mask) -> None:
+    def __init__(
+        self, blocks: Sequence[Learner], starts: Ints, squares: Floats, train: Mask
+    ) -> None:
         """`squares` are the columns' sums of squares on the training rows."""
         self.scale = 1 / np.sqrt(np.where(squares > 0, squares, np.inf))  # serves a lone slope
         self.shrink = (squares > 0).astype(float)
@@ -74,7 +90,7 @@ class _Frame:
         return design @ self._maps[j][1] if j in self._maps else design * self.scale[first]
 
 
-def _is_lone_slope(block: Block) -> bool:
+def _is_lone_slope(block: Learner) -> bool:
     return block.penalty is None and block.design.shape[1] == 1
 
 
@@ -117,7 +133,7 @@ class Smoothers:
     """
 
     def __init__(
-        self, blocks: Sequence[Block], held_out: Sequence[Mask], scored: bool, mstop: int
+        self, blocks: Sequence[Learner], held_out: Sequence[Mask], scored: bool, mstop: int
     ) -> None:
         self.design = np.hstack([block.design for block in blocks])
         rows, size = self.design.shape

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from selinf._line.intervals import IntervalSet, overlap
+from selinf._line.line import OverBudget
 from selinf._rule.boosting.kernels import FOUND, NEEDY_RUN, PIECES, walk
 from selinf._rule.boosting.smoothers import Smoothers
 from selinf._utils.arrays import Floats, Ints, Mask
@@ -18,12 +19,8 @@ _SHORTLIST = 60  # learners that nearly won, and as many that the line favours m
 _LEAST_SCREENED = 400  # learners, for a screen to repay its own walk
 
 
-class OverBudget(Exception):
-    """The line has more pieces than the user allows."""
-
-
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Runs:
     """The runs and the learners that a walk sees."""
 
     update: Floats
@@ -56,12 +53,12 @@ class Walker:
         self._rows.require(0, np.flatnonzero(self.selected))
         self._screen = self._shortlisted() if len(self.selected) >= _LEAST_SCREENED else None
 
-    def _whole(self) -> Problem:
+    def _whole(self) -> Runs:
         s, slots = self.smoothers, self._rows.slots.copy()
         slots[0, ~self._is_selected] = -1
-        return Problem(self._rows.update, slots, s.shrink, s.starts, self.level, self.slope)
+        return Runs(self._rows.update, slots, s.shrink, s.starts, self.level, self.slope)
 
-    def _shortlisted(self) -> Problem:
+    def _shortlisted(self) -> Runs:
         """The full data's run among the selected learners and their nearest rivals.
 
         Wherever it fails to give the selection so does the run with all learners, which either
@@ -74,7 +71,7 @@ class Walker:
         sizes = np.diff(s.starts)
         own = np.flatnonzero(np.repeat(listed, sizes))
         is_selected = self._is_selected[own]
-        return Problem(
+        return Runs(
             whole.update[0][np.ix_(whole.slots[0, own[is_selected]], own)][None],
             np.where(is_selected, np.cumsum(is_selected) - 1, -1)[None],
             np.ascontiguousarray(s.shrink[:1, own]),
@@ -95,7 +92,7 @@ class Walker:
         return self._follow(self._whole(), candidates, is_screen=False, most=1)
 
     def _follow(
-        self, problem: Problem, candidates: IntervalSet, is_screen: bool, most: int | None = None
+        self, problem: Runs, candidates: IntervalSet, is_screen: bool, most: int | None = None
     ) -> IntervalSet:
         region = IntervalSet()
         for way in (1.0, -1.0):
@@ -105,7 +102,7 @@ class Walker:
         return region
 
     def _ahead(
-        self, problem: Problem, way: float, bounds: Floats, is_screen: bool, most: int | None
+        self, problem: Runs, way: float, bounds: Floats, is_screen: bool, most: int | None
     ) -> Floats:
         s, mstop = self.smoothers, self.mstop
         runs, size = problem.shrink.shape

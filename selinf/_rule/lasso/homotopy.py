@@ -18,12 +18,12 @@ import numpy as np
 from selinf._line.intervals import IntervalSet
 from selinf._rule.lasso.kernels import ENDLESS, FLAT, FULL, walk
 from selinf._utils.arrays import Floats, Ints
-from selinf._utils.threads import each
+from selinf._utils.parallel import each
 
 _MOST_GRAM = 256  # columns for which U'U is used, however few the rows
 
 
-class Path(NamedTuple):
+class Pieces(NamedTuple):
     """On piece i, up to ends[i], the first sizes[i] of `columns[i]` are at level + t * slope.
 
     The problems' pieces follow one another, and problem k's begin at `firsts[k]`.
@@ -187,9 +187,9 @@ class Problems:
         slack = np.take_along_axis(slack, order, axis=1)
         return Start(lams, np.sign(coefs), sizes, active, factor, order, slack)
 
-    def _empty_path(self, room: int) -> Path:
+    def _empty_path(self, room: int) -> Pieces:
         width = int(self._capacities.max())
-        return Path(
+        return Pieces(
             np.empty(len(self.members) + 1, dtype=np.int64),
             np.empty(room),
             np.empty(room, dtype=np.int64),
@@ -214,7 +214,7 @@ class Problems:
             ]
         return self._workspaces[thread]
 
-    def walk(self, c0: Floats, step: Step, start: Start, stop: float) -> Path:
+    def walk(self, c0: Floats, step: Step, start: Start, stop: float) -> Pieces:
         """The pieces from t = 0 to t = stop, which this thread's next walk overwrites."""
         problem = self.matrices, self.is_gram, self.norms, self._capacities, c0, float(stop)
         workspace = self._workspace()
@@ -230,7 +230,7 @@ class Problems:
                 "The lasso's path does not end, because some columns are nearly collinear; "
                 "drop some, or use a larger `lam`."
             )
-        return Path(path.firsts, *(part[:pieces] for part in path[1:]))
+        return Pieces(path.firsts, *(part[:pieces] for part in path[1:]))
 
 
 Condition = Literal["model", "signs"]
@@ -267,7 +267,7 @@ class SelectedModel:
             parts.append(found if way > 0 else -found[:, ::-1])
         return IntervalSet(np.vstack(parts))
 
-    def _where_others_stay_out(self, path: Path, pieces: int, c1: Floats) -> Floats:
+    def _where_others_stay_out(self, path: Pieces, pieces: int, c1: Floats) -> Floats:
         """Of the pieces that keep every selected column, the parts where no other passes lam."""
         size, found = len(self.columns), []
         for i in np.flatnonzero(path.sizes[:pieces] == size).tolist():

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from selinf._line.intervals import IntervalSet, overlap
-from selinf._rule.lasso.homotopy import InnerProducts, Path, Problems, Start, Step
+from selinf._rule.lasso.homotopy import InnerProducts, Pieces, Problems, Start, Step
 from selinf._rule.lasso.kernels import FLAT, combine
 from selinf._utils.arrays import Floats, Ints, Mask
 from selinf._utils.compiled import SUMS, compiled
-from selinf._utils.threads import each
+from selinf._utils.parallel import each
 
 _MOST_KEPT = 30_000_000  # entries of the Cholesky factors that are kept between walks
 
@@ -127,7 +127,7 @@ def _problems(U: Floats, held_out: Sequence[Mask], threads: int) -> tuple[Proble
     return Problems.of(trains, threads), Problems.of(tests, threads)
 
 
-def held_out_error(tests: Problems, c0: Floats, c1: Floats, path: Path) -> Floats:
+def held_out_error(tests: Problems, c0: Floats, c1: Floats, path: Pieces) -> Floats:
     """The folds' 0.5 ||z - U b||^2 along their paths, less the 0.5 ||z||^2 of every lam."""
     own, total = np.empty((2, len(path.ends), 4))
     fit = np.empty((2, tests.matrices.shape[2]))

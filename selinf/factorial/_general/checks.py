@@ -7,7 +7,7 @@ import pandas as pd
 
 from selinf._checks.doubt import Diagnosis, Doubt
 from selinf._utils.arguments import listing
-from selinf._utils.arrays import Floats
+from selinf._utils.arrays import Floats, row_squares
 from selinf.factorial import _doubts as shared
 from selinf.factorial._dependence import dependence
 from selinf.factorial._general.analysis import GeneralAnalysis
@@ -37,7 +37,7 @@ class Checks:
         squares = np.sum(residual**2 / raw.layout.weights)
         if df < 2 or squares <= 1e-24 * (raw.layout.y @ raw.layout.y):
             return Diagnosis(tuple(doubts))
-        left = np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 0.1)
+        left = np.maximum(1 - row_squares(basis), 0.1)
         studentised = residual / raw.root / np.sqrt(squares / df * left)
         if raw.layout.clusters is None:  # then the rows are in the data's order
             doubts += self._dependence(studentised, df)

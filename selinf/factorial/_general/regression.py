@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from selinf._utils import limits
-from selinf._utils.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints, row_squares
 from selinf.factorial._general.block import Block
 from selinf.factorial._general.layout import Effect, Layout, ancestors
 from selinf.factorial._general.lenth import pseudo_standard_error
@@ -206,7 +206,7 @@ class Regression:
             raise Untestable("fits the response exactly, which leaves no noise to measure")
         if self.covariance == "model":
             # The weights only say how much a row counts, so all rows have one variance.
-            expected = self.layout.weights @ (1 - np.einsum("ij,ij->i", basis, basis))
+            expected = self.layout.weights @ (1 - row_squares(basis))
             return Errors(basis, self.root * np.sqrt(residual @ residual / expected), df)
         if self.covariance == "hc1":
             residual = residual * np.sqrt(count / (count - 1) * (rows - 1) / df)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from selinf._utils.arrays import Floats, Ints
+from selinf._utils.arrays import Floats, Ints, row_squares
 
 _BATCH_ROWS = 2048  # few enough to stay in the processor's cache
 _SATURATED = 1 - 1e-8  # a leverage at which no residual is left
@@ -55,7 +55,7 @@ class Units:
 
     def corrected(self, residual: Floats, basis: Floats) -> Floats:
         """The residuals times (I - H)^(-1/2), unit by unit: HC2 for rows, and CR2 for clusters."""
-        leverage = np.einsum("ij,ij->i", basis, basis)
+        leverage = row_squares(basis)
         has_residual = leverage < _SATURATED
         typical = np.sqrt(residual @ residual / (len(basis) - basis.shape[1]))
         if self.count == len(residual):

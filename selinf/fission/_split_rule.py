@@ -10,7 +10,7 @@ from selinf._utils.arguments import check_fraction, require
 from selinf._utils.arrays import Floats, Ints
 
 
-class Rule(ABC):
+class SplitRule(ABC):
     """`law` and `share` take the parameters of the data's law as keywords."""
 
     independent = False

@@ -1,13 +1,41 @@
-"""Word of slow work, which a person sees and a saved notebook does not."""
+"""Long work: its pieces on several threads, and word of it that only a person sees."""
 
 import logging
 import multiprocessing
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from numbers import Integral
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def check_jobs(n_jobs: Any) -> int:
+    """The number of workers; as in joblib, -1 is one for each usable core, and -2 one fewer."""
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(f"`n_jobs` must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    count = int(n_jobs)
+    if count > 0:
+        return count
+    from joblib import cpu_count
+
+    return max(cpu_count() + 1 + count, 1)
+
+
+def each(
+    work: Callable[[Item], Value], items: Sequence[Item], label: str, threads: int
+) -> list[Value]:
+    """The work's value for each item, in order, with a progress bar if that takes long."""
+    if threads == 1 or len(items) < 2:
+        return [work(item) for item in with_progress(items, label)]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(with_progress(pool.map(work, items), label, total=len(items)))
+    finally:  # after an error or Ctrl-C, the items that have not begun are dropped
+        pool.shutdown(cancel_futures=True)
 
 
 def _jupyter_kernel() -> Any:
