@@ -58,7 +58,10 @@ class Request:
                 'The full target needs the lasso at a fixed `lam`; use target="selected".'
             )
         if not problem.has_full_model:
-            raise ValueError('There are too few rows to fit the full model; use target="selected".')
+            raise ValueError(
+                "There are too few rows to fit the full model and measure its noise; use "
+                'target="selected".'
+            )
         if self.share is not None:
             raise ValueError('`share` belongs to target="selected"; leave it out.')
         return "full"

@@ -121,7 +121,7 @@ class Sandwich(Noise):
             # An upper bound, which errs by no more than the leverages, towards caution.
             trace_of_square = np.sum(squares * diagonal, axis=1)
         else:
-            all_pairs = [np.sum(_smaller_gram(f) ** 2) for f in self._fitted_parts(adjusted)]
+            all_pairs = [np.sum(smaller_gram(f) ** 2) for f in self._fitted_parts(adjusted)]
             trace_of_square = np.sum(squares * (2 * diagonal - squares), axis=1) + all_pairs
         trace = diagonal.sum(axis=1)
         # A contrast that no residual bears on rests on the typical variance alone.
@@ -149,7 +149,7 @@ class Sandwich(Noise):
         if size == 1:
             return float(self.degrees_of_freedom(contrasts)[0])
         columns = contrasts.T / np.linalg.norm(contrasts, axis=1)
-        columns = _whitened(columns, columns)
+        columns = whitened(columns, columns)
         df = self._approximate_wishart_df(columns)
         width = self.leverage.basis.shape[1]
         count = self.units.count
@@ -164,7 +164,7 @@ class Sandwich(Noise):
         Where the estimate has mean I, its total variance is the sum of tr(M_gh²) + tr(M_gh)².
         """
         adjusted = self.leverage.times(columns.T, -self.power)
-        adjusted = _whitened(adjusted.T, self.leverage.times(adjusted, 1.0).T)
+        adjusted = whitened(adjusted.T, self.leverage.times(adjusted, 1.0).T)
         size = adjusted.shape[1]
         if not size:
             return self.residual_df
@@ -182,13 +182,13 @@ class Sandwich(Noise):
         scale = (leverage < SATURATED) * left ** (0.5 - self.power)
         if (scale != 1).any():
             columns = columns * self.units.on_rows(scale)[:, None]
-            columns = _whitened(columns, columns)
+            columns = whitened(columns, columns)
         size = columns.shape[1]
         if not size:
             return self.residual_df
         variance = 0.0
         for batch, block in zip(self.units.batches, self.units.blocks(columns), strict=True):
-            variance += np.sum(wishart_terms(_smaller_gram(block)) / left[batch.units])
+            variance += np.sum(wishart_terms(smaller_gram(block)) / left[batch.units])
         return size * (size + 1) / float(variance)
 
 
@@ -210,7 +210,7 @@ def _over_all_pairs(fits: Floats) -> float:
     return float(np.einsum("satb,tasb->", T, T) + np.sum(T**2))
 
 
-def _whitened(columns: Floats, partners: Floats) -> Floats:
+def whitened(columns: Floats, partners: Floats) -> Floats:
     """Combinations whose products with those of `partners` are I, less any that have none."""
     products = columns.T @ partners
     values, vectors = np.linalg.eigh(products)
@@ -218,7 +218,7 @@ def _whitened(columns: Floats, partners: Floats) -> Floats:
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
-def _smaller_gram(matrix: Floats) -> Floats:
+def smaller_gram(matrix: Floats) -> Floats:
     """A A' or A'A, for a matrix or a stack of them. Both have the same traces of powers."""
     return matrix @ matrix.mT if matrix.shape[-2] < matrix.shape[-1] else matrix.mT @ matrix
 

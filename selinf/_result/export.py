@@ -31,7 +31,9 @@ def paper_table(table: pd.DataFrame, heading: str, level: float, digits: int) ->
         f"{100 * level:g}% interval": [f"{number(low)} to {number(high)}" for low, high in limits],
         "p": ["<0.001" if p < 0.001 else f"{p:.3f}" for p in table["p_value"]],
     }
-    return pd.DataFrame(columns, table.index.rename("Term"), dtype=str)
+    # A trend's rows are positions, which keep the name of their axis.
+    label = "Term" if table.index.name in (None, "term") else str(table.index.name)
+    return pd.DataFrame(columns, table.index.astype(str).rename(label), dtype=str)
 
 
 def _rows(text: pd.DataFrame) -> list[list[str]]:

@@ -1,6 +1,6 @@
 """The table that every method returns, and how it is printed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -27,11 +27,13 @@ def term_table(terms: Sequence[str], rows: ArrayLike) -> pd.DataFrame:
     return pd.DataFrame(values, text_index(terms, "term"), text_index(COLUMNS))
 
 
+def law_columns(laws: Iterable[Law], level: float) -> Floats:
+    rows = [(law.estimate, law.std_error, law.p_value(), *law.conf_int(level)) for law in laws]
+    return np.reshape(rows, (-1, len(COLUMNS)))
+
+
 def law_table(laws: Mapping[str, Law], level: float) -> pd.DataFrame:
-    rows = [
-        (law.estimate, law.std_error, law.p_value(), *law.conf_int(level)) for law in laws.values()
-    ]
-    return term_table(list(laws), rows)
+    return term_table(list(laws), law_columns(laws.values(), level))
 
 
 def wald_columns(

@@ -2,8 +2,8 @@
 
 from selinf.factorial._best import BestArm
 from selinf.factorial._contrasts import Contrasts
-from selinf.factorial._factors import collapse
 from selinf.factorial._inference import factorial_inference
+from selinf.factorial._reading import collapse
 from selinf.factorial._result import FactorialResult
 
 __all__ = ["BestArm", "Contrasts", "FactorialResult", "collapse", "factorial_inference"]

@@ -1,15 +1,95 @@
-"""The rows reduced to each arm's mean, and the covariance of those means."""
+"""The paper's design reduced to each arm's mean, and the covariance of those means.
 
+Bit k of an arm's number is set if factor k is at its later level. An effect's number has the bits
+of the factors in it, so effect 0 is the mean.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from selinf._utils.arguments import counted
 from selinf._utils.arrays import Floats, Ints, Mask
-from selinf.factorial._factors import Factors, signs
-from selinf.factorial._freedom import bell_mccaffrey, bell_mccaffrey_by_arm, satterthwaite
+from selinf.factorial._estimator import satterthwaite, smaller_count
+from selinf.factorial._layout import Effect
+from selinf.factorial._reading import position_of
+
+_MOST_ENTRIES = 2_000_000  # of the table of clusters by arms
+
+
+def to_effects(by_arm: Floats) -> Floats:
+    """All factorial effects of a value for each arm: the Walsh-Hadamard transform, by rows."""
+    values = by_arm / by_arm.shape[-1]
+    # Each pass treats the lowest factor, and moves it to the top.
+    for _ in range(values.shape[-1].bit_length() - 1):
+        low, high = values[..., ::2], values[..., 1::2]
+        values = np.concatenate([low + high, high - low], axis=-1)
+    return values
+
+
+def to_arms(effects: Floats) -> Floats:
+    values = effects.astype(float)
+    for _ in range(len(values).bit_length() - 1):
+        without, effect = values[::2], values[1::2]
+        values = np.concatenate([without - effect, without + effect])
+    return values
+
+
+def restricted(by_arm: Floats, effects: Ints) -> Floats:
+    """The values with every effect but these and the mean set to 0."""
+    kept = np.zeros(len(by_arm), dtype=bool)
+    kept[0] = True
+    kept[effects] = True
+    return to_arms(to_effects(by_arm) * kept)
+
+
+def signs(effect: int | Ints, arms: Ints) -> Floats:
+    """The product of an effect's factors, coded -1 and +1, in each arm."""
+    return 1.0 - 2 * (np.bitwise_count(effect & ~arms) & 1)
+
+
+def effect_numbers(effects: Iterable[Effect]) -> Ints:
+    return np.array([sum([1 << j for j in effect]) for effect in effects], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Factors:
+    levels: dict[str, list[Any]]  # for each factor, the level coded -1 and the level coded +1
+
+    @property
+    def size(self) -> int:
+        return 1 << len(self.levels)
+
+    def describe(self, arm: int) -> str:
+        return ", ".join(
+            f"{name}={pair[(arm >> bit) & 1]}"
+            for bit, (name, pair) in enumerate(self.levels.items())
+        )
+
+    def table(self, arms: Ints) -> pd.DataFrame:
+        pairs = enumerate(self.levels.items())
+        return pd.DataFrame(
+            {
+                name: pd.Categorical.from_codes((arms >> bit) & 1, pair)
+                for bit, (name, pair) in pairs
+            }
+        )
+
+    def matching(self, wanted: Mapping[str, Any]) -> Mask:
+        """The arms that have these levels, whatever their other factors are."""
+        if not isinstance(wanted, Mapping):
+            raise ValueError(f"Name arms by a mapping from factors to levels, not {wanted!r}.")
+        fixed = value = 0
+        for name, level in wanted.items():
+            position = position_of(self.levels, name, level)
+            bit = list(self.levels).index(name)
+            fixed |= 1 << bit
+            value |= position << bit
+        return (np.arange(self.size) & fixed) == value
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +117,13 @@ class Arms:
     ) -> "Arms":
         count = _counts(factors, arm)
         mean = y.mean() + np.bincount(arm, y - y.mean()) / count
-        cell_arm, cell_cluster, size, cell_mean = arm, None, np.ones(len(y)), y
-        if cluster is not None:
-            cells, cell = np.unique(
-                pd.factorize(cluster)[0] * factors.size + arm, return_inverse=True
-            )
+        if cluster is None:
+            size = np.ones(len(y))
+            cell_arm = arm
+            cell_cluster = None
+            cell_mean = y
+        else:
+            cells, cell = np.unique(cluster * factors.size + arm, return_inverse=True)
             size = np.bincount(cell).astype(float)
             cell_arm = cells % factors.size
             cell_cluster = cells // factors.size
@@ -92,21 +174,18 @@ class Arms:
         return np.average(self.variance * self.count, weights=self.count) / self.count
 
     def degrees_of_freedom(self, weights: Floats) -> float:
-        """Of the variance of a weighted sum of the means: the smaller of two counts.
-
-        Satterthwaite's sees unequal variances, but is too high when a small arm happens to look
-        quiet. Bell and McCaffrey's depends on the layout alone.
-        """
+        """Of the variance of a weighted sum of the means."""
         if not (self.is_student and weights.any()):
             return np.inf
-        df = np.maximum(self.cells - 1.0, 1)
-        if self.cell_cluster is None:
-            by_layout = satterthwaite(weights**2 / self.count, df)
+        if self.cell_cluster is None:  # Bell and McCaffrey's is then Welch's for even noise
+            by_layout = satterthwaite(weights**2 / self.count, self.cells)
         else:
-            by_layout = bell_mccaffrey(
+            by_layout = _bell_mccaffrey(
                 weights, self.count, self.cell_arm, self.cell_cluster, self.cell_size
             )
-        return max(min(by_layout, satterthwaite(weights**2 * self.variance, df)), 1.0)
+        return float(
+            smaller_count(by_layout, satterthwaite(weights**2 * self.variance, self.cells))
+        )
 
     @cached_property
     def effect_df(self) -> float:
@@ -119,7 +198,7 @@ class Arms:
             return np.full(len(self.mean), np.inf)
         if self.cell_cluster is None:
             return np.maximum(self.count - 1.0, 1)
-        return bell_mccaffrey_by_arm(self.count, self.cell_arm, self.cell_size)
+        return _bell_mccaffrey_by_arm(self.count, self.cell_arm, self.cell_size)
 
     def covariance_with(self, weights: Floats) -> Floats:
         """Of each arm's mean with a weighted sum of the means."""
@@ -138,6 +217,11 @@ class Arms:
         )
         return totals @ totals.T
 
+    def estimates(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each row of `weights` times the means, their covariance, and degrees of freedom."""
+        df = np.array([self.degrees_of_freedom(row) for row in weights])
+        return weights @ self.mean, self.covariance(weights), df
+
     def effect_errors(self, effects: Ints) -> Floats:
         if self.cell_cluster is None:  # then all effects have the same
             return np.full(len(effects), np.sqrt(self.variance.sum()) / len(self.mean))
@@ -154,45 +238,6 @@ class Arms:
         draws = rng.standard_normal(owner.max() + 1)[owner]
         return self._by_arm(self._errors * draws)
 
-    def fission(self, share: float, rng: np.random.Generator) -> tuple["Arms", "Arms"]:
-        """Two nearly independent copies of the means, by noise with their estimated covariance."""
-        noise = self.noise(rng)
-        tau = np.sqrt(1 / share - 1)
-        return (
-            replace(self, mean=self.mean + tau * noise, inflation=1 / share),
-            replace(self, mean=self.mean - noise / tau, inflation=1 / (1 - share)),
-        )
-
-
-def split_rows(
-    factors: Factors,
-    arm: Ints,
-    y: Floats,
-    cluster: Ints | None,
-    singletons: str,
-    share: float,
-    rng: np.random.Generator,
-) -> tuple[Arms, Arms]:
-    """The arms of a random `share` of each arm's rows, or of the clusters, and of the rest."""
-    if cluster is None:
-        shuffled, count = np.lexsort((rng.random(len(y)), arm)), np.bincount(arm)
-        rank = np.argsort(shuffled) - (np.cumsum(count) - count)[arm]
-        selects = rank < np.round(share * count)[arm]
-    else:
-        owner, names = pd.factorize(cluster)
-        selects = rng.permutation(len(names))[owner] < round(share * len(names))
-
-    def part(rows: Mask) -> Arms:
-        owners = None if cluster is None else cluster[rows]
-        return Arms.of(factors, arm[rows], y[rows], owners, singletons)
-
-    if selects.all() or not selects.any():
-        raise ValueError(f"A `share` of {share:g} leaves one part of the split without rows.")
-    try:
-        return part(selects), part(~selects)
-    except ValueError as error:
-        raise ValueError(f'After the split (which method="fission" avoids), {error}') from None
-
 
 def _counts(factors: Factors, arm: Ints) -> Ints:
     count = np.bincount(arm, minlength=factors.size)
@@ -208,3 +253,39 @@ def _counts(factors: Factors, arm: Ints) -> Ints:
 def _some(factors: Factors, arms: Ints) -> str:
     shown = "; ".join(f"({factors.describe(int(arm))})" for arm in arms[:3])
     return shown + (f"; and {len(arms) - 3:,} more" if len(arms) > 3 else "")
+
+
+def _bell_mccaffrey(weights: Floats, count: Ints, arm: Ints, cluster: Ints, size: Floats) -> float:
+    """`Sandwich.degrees_of_freedom` in closed form, since the model is the arms' means.
+
+    `arm`, `cluster` and `size` describe the cells. The clusters' scores then have a covariance
+    M = diag(own) - shared shared', and the degrees of freedom are trace(M)² / trace(M²).
+    """
+    own_part, shared_part = _parts(weights[arm], count[arm], size)
+    own = np.bincount(cluster, own_part)
+    diagonal = own - np.bincount(cluster, shared_part**2)
+    if len(own) * len(count) > _MOST_ENTRIES:
+        trace_of_square = own @ diagonal  # an upper bound, which errs towards caution
+    else:
+        shared = np.zeros((len(own), len(count)))
+        shared[cluster, arm] = shared_part
+        gram = shared @ shared.T if len(own) < len(count) else shared.T @ shared
+        trace_of_square = own @ (2 * diagonal - own) + np.sum(gram**2)
+    return max(float(diagonal.sum() ** 2 / trace_of_square), 1.0)
+
+
+def _bell_mccaffrey_by_arm(count: Ints, arm: Ints, size: Floats) -> Floats:
+    """The same for each arm's own mean."""
+    own, shared = _parts(np.ones(len(arm)), count[arm], size)
+    trace = np.bincount(arm, own - shared**2)
+    trace_of_square = np.bincount(arm, own * (own - 2 * shared**2))
+    trace_of_square += np.bincount(arm, shared**2) ** 2
+    return np.maximum(trace**2 / trace_of_square, 1)
+
+
+def _parts(weight: Floats, rows_in_arm: Ints, size: Floats) -> tuple[Floats, Floats]:
+    """Each cell's variance about the true mean, and its loading on its arm's estimated mean."""
+    share = size / rows_in_arm
+    has_others = share < 1
+    scale = weight * share / np.sqrt(np.where(has_others, 1 - share, 1))
+    return scale**2 / size, has_others * scale / np.sqrt(rows_in_arm)

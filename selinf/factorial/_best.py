@@ -2,25 +2,24 @@
 
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from selinf._line.intervals import IntervalSet
 from selinf._result.tables import formatted, table_of
 from selinf._table.sources import text_index
 from selinf._utils.arrays import Floats, Ints
 from selinf._utils.seeds import private_stream
-from selinf.factorial._arms import Arms
-from selinf.factorial._factors import Factors
+from selinf.factorial._arms import Arms, Factors
+from selinf.factorial._contrasts import WorkingModel
 from selinf.factorial._laws import Hybrid
-from selinf.factorial._model import WorkingModel
-from selinf.factorial._ties import DRAWS, tuned_threshold
 
-_SPENT_ON_REACH = 0.1  # the hybrid's share of the error rate for its simultaneous bound
+_SPENT_ON_RADIUS = 0.1  # the hybrid's share of the error rate for its simultaneous bound
 _SELECTIVE = (
     "These allow for the choice and for weak effects. `first` is the own mean of the first of "
     "the ties, `leaders` the average of those that the model cannot tell from it, and "
@@ -88,7 +87,7 @@ class Rivals(ABC):
         """The weights on the arms that average these rivals."""
 
     @abstractmethod
-    def spreads(self, arms: Arms) -> tuple[Floats, Floats]:
+    def variances(self, arms: Arms) -> tuple[Floats, Floats]:
         """Each rival's cautious variance, and its degrees of freedom."""
 
     @abstractmethod
@@ -107,7 +106,7 @@ class RivalArms(Rivals):
     def average(self, which: Ints) -> Floats:
         return np.bincount(self.numbers[which], minlength=self.factors.size) / len(which)
 
-    def spreads(self, arms: Arms) -> tuple[Floats, Floats]:
+    def variances(self, arms: Arms) -> tuple[Floats, Floats]:
         variance = np.maximum(arms.variance, arms.pooled_variance)
         return variance[self.numbers], arms.arm_df[self.numbers]
 
@@ -127,7 +126,7 @@ class RivalContrasts(Rivals):
     def average(self, which: Ints) -> Floats:
         return self.weights[which].mean(axis=0)
 
-    def spreads(self, arms: Arms) -> tuple[Floats, Floats]:
+    def variances(self, arms: Arms) -> tuple[Floats, Floats]:
         variance = [row @ _cautious_covariance(arms, row) for row in self.weights]
         return np.array(variance), np.array([arms.degrees_of_freedom(row) for row in self.weights])
 
@@ -144,8 +143,8 @@ def best_of(
     gaps[gaps <= rounding] = 0
     if eta == "tune":
         rng = private_stream(seed, "side")
-        noises = (rivals.values(model.restrict(model.selecting.noise(rng))) for _ in range(DRAWS))
-        eta = tuned_threshold(gaps, noises)
+        noises = (rivals.values(model.restrict(model.selecting.noise(rng))) for _ in range(_DRAWS))
+        eta = _tuned_threshold(gaps, noises)
     tied = np.flatnonzero(gaps <= eta + rounding)
     tied = tied[np.argsort(gaps[tied], kind="stable")]
     winner = np.array([rivals.values(model.raw.mean).argmax()])
@@ -162,7 +161,7 @@ def _selective(model: WorkingModel, rivals: Rivals, gaps: Floats, level: float) 
     together = _own_mean(model, rivals, gaps, leaders, rivals.log_leader_sets, level)
     # The true best is no lower than the leaders' mean. And it is one fixed rival's, so it is below
     # that rival's upper limit, and so below the highest one, with no correction for their number.
-    variance, df = rivals.spreads(model.raw)
+    variance, df = rivals.variances(model.raw)
     distinct, position = np.unique(df, return_inverse=True)
     margin = stdtrit(distinct, (1 + level) / 2)[position] * np.sqrt(variance)
     highest = max(np.max(rivals.values(model.raw.mean) + margin), together[1])
@@ -197,10 +196,10 @@ def _own_mean(
     high = overtakes[overtakes > 0].min(initial=np.inf)
     positions = model.unchanged(direction) & IntervalSet([(low, high)])
 
-    spent = _SPENT_ON_REACH * (1 - level)
+    spent = _SPENT_ON_RADIUS * (1 - level)
     tail = spent / 2 * np.exp(-log_choices)
-    reach = -stdtrit(df, tail) if tail > 1e-30 else np.inf
-    law = Hybrid(estimate, error, df, positions, reach)
+    radius = -stdtrit(df, tail) if tail > 1e-30 else np.inf
+    law = Hybrid(estimate, error, df, positions, radius)
     return estimate, *law.conf_int(level / (1 - spent))
 
 
@@ -212,3 +211,42 @@ def _cautious_covariance(arms: Arms, weights: Floats) -> Floats:
     own, pooled = arms.covariance_with(weights), weights * arms.pooled_variance
     shortfall = max(1 - float(weights @ own) / float(weights @ pooled), 0.0)
     return own + shortfall * pooled
+
+
+_DRAWS = 200
+_THRESHOLDS = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6])  # in standard errors of the leader
+_MOST_GROUPS = 500
+
+
+def _tuned_threshold(gaps: Floats, noises: Iterable[Floats]) -> float:
+    """The threshold at which the pivot for the best value is nearest to uniform.
+
+    `gaps` are the rivals' distances below the leader, and each of `noises` is a draw of the
+    errors in their estimates.
+    """
+    # Rivals that the model cannot tell apart move as one, and only the nearest can matter.
+    _, members, sizes = np.unique(gaps, return_index=True, return_counts=True)
+    members, sizes = members[:_MOST_GROUPS], sizes[:_MOST_GROUPS]
+    if len(members) == 1:
+        return 0.0
+    noise = np.array([draw[members] for draw in noises])
+    truth = _shrunk(-gaps[members], noise)
+    estimates = truth + noise
+    behind = estimates.max(axis=1, keepdims=True) - estimates
+    uniform = np.arange(1, len(noise) + 1) / (len(noise) + 1)
+
+    thresholds = _THRESHOLDS * noise[:, 0].std()
+    losses = []
+    for eta in thresholds:
+        shares = sizes * (behind <= eta)
+        shares = shares / shares.sum(axis=1, keepdims=True)
+        error = np.sum(shares * estimates, axis=1) - truth.max()
+        std_error = np.maximum((shares @ noise.T).std(axis=1), 1e-300)
+        losses.append(np.mean((np.sort(ndtr(error / std_error)) - uniform) ** 2))
+    return float(thresholds[np.argmin(losses)])
+
+
+def _shrunk(values: Floats, noise: Floats) -> Floats:
+    """Estimates are more spread out than the truth, so noise's share of their spread is removed."""
+    share = min(noise.var(axis=1).mean() / values.var(), 1)
+    return values.mean() + (1 - share) * (values - values.mean())

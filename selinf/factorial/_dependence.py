@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from selinf._checks.doubt import FALSE_ALARM, HARMFUL, Doubt
-from selinf._checks.evidence import upper_tail
+from selinf._checks.evidence import Evidence, upper_tail
+from selinf._checks.groups import unused_groupings
 from selinf._utils.arguments import listing
 from selinf._utils.arrays import Floats, Ints
 
 _STRETCHES = (4, 16, 64)  # lengths of runs of neighbouring rows
-_FEWEST_GROUPS = 6
-_MOST_COLUMNS = 30
+_FEWEST_STRETCHES = 6
 
 
 def _products(
@@ -33,9 +33,8 @@ def _products(
     square = error**2
     squares, fourths, sixths = members @ square, members @ square**2, members @ (square**2 * square)
     # Residuals in one arm are negatively correlated.
-    cell = pd.factorize(np.repeat(np.arange(len(ends)), np.diff(bounds)) * len(count) + arm[order])[
-        0
-    ]
+    group = np.repeat(np.arange(len(ends)), np.diff(bounds))
+    cell, _ = pd.factorize(group * len(count) + arm[order])
     shared = (np.bincount(cell)[cell] - 1) / np.maximum(count[arm[order]] - 1, 1)
     expected = square[order] @ (1 - shared)
     variance = 2 * np.sum(squares**2 - fourths)
@@ -43,25 +42,25 @@ def _products(
     return np.einsum("gj,gj->j", totals, totals) - expected, variance, third
 
 
-def dependence(
-    terms: list[str],
-    sign: Floats,
-    arm: Ints,
-    error: Floats,
-    df: int,
-    unused: pd.DataFrame,
-    y: Floats,
+def agreeing_scores(
+    terms: list[str], sign: Floats, arm: Ints, error: Floats, evidence: Evidence
 ) -> list[Doubt]:
     """A term's estimate errs by the sum of each row's `error` times its arm's `sign`.
 
     Errors come from bounded residuals, so that a few outliers do not pass for a pattern.
     """
-    n, count = len(arm), np.bincount(arm)
+    n = len(arm)
+    count = np.bincount(arm)
+    y = evidence.y
     is_sorted = bool((y[1:] >= y[:-1]).all() or (y[1:] <= y[:-1]).all())
-    groupings = _labelled(unused)
+    # Each grouping is the rows in the order of their groups, and where the groups end.
+    groupings: dict[object, tuple[Ints, Ints]] = {
+        name: (np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups)))
+        for name, groups in unused_groupings(evidence.frame).items()
+    }
     names = list(groupings)
-    for length in () if is_sorted else _STRETCHES:
-        if n >= _FEWEST_GROUPS * length:
+    for length in _STRETCHES:
+        if not is_sorted and n >= _FEWEST_STRETCHES * length:
             ends = np.minimum(np.arange(length, n + length, length), n)
             groupings[length, "rows"] = np.arange(n), ends
     if not groupings:
@@ -71,7 +70,7 @@ def dependence(
     sums = [_products(*groups, arm, count, error, scores) for groups in groupings.values()]
     excess, variance, third = (np.array(part) for part in zip(*sums, strict=True))
     # Residuals from arm means repeat each other: with two rows an arm, each is there twice.
-    repeats = n / df
+    repeats = n / evidence.df
     largest = excess.max(axis=1)
     p_value = upper_tail(largest, repeats * variance, repeats**2 * third)
     flagged = (p_value * excess.size < 2 * FALSE_ALARM) & (1 + largest > HARMFUL)
@@ -92,18 +91,3 @@ def dependence(
     elif columns:
         remedy = "Pass the column that names the respondents or batches as `cluster`."
     return [Doubt("dependence", harmed, message, remedy)]
-
-
-def _labelled(unused: pd.DataFrame) -> dict[object, tuple[Ints, Ints]]:
-    """For each column that could name clusters: the rows in order of group, and the ends."""
-    groupings: dict[object, tuple[Ints, Ints]] = {}
-    for name in unused.columns[:_MOST_COLUMNS]:
-        try:
-            groups, labels = pd.factorize(unused[name], use_na_sentinel=False)
-        except TypeError:  # an unused column may hold anything, such as lists
-            continue
-        if _FEWEST_GROUPS <= len(labels) <= 0.7 * len(groups):
-            sizes = np.bincount(groups)
-            if sizes.max() <= len(groups) / 2:
-                groupings[name] = np.argsort(groups, kind="stable"), np.cumsum(sizes)
-    return groupings

@@ -1,24 +1,23 @@
 """The front door: select factorial effects order by order, then infer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
 
-from selinf._checks.doubt import Diagnosis
 from selinf._problem.families import GAUSSIAN
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Policy, model_frame
 from selinf._utils.arguments import check_choice, check_fraction, counted, term_names
-from selinf._utils.arrays import Ints
-from selinf._utils.seeds import Seed, private_stream, resolve_seed
-from selinf.factorial import _doubts
-from selinf.factorial._analysis import Analysis
-from selinf.factorial._factors import Factors
-from selinf.factorial._general import checks, fitting, notes, reading
-from selinf.factorial._plan import Covariance, Heredity, Method, Plan
+from selinf._utils.seeds import Seed, resolve_seed
+from selinf.factorial._analysis import analyse
+from selinf.factorial._checks import diagnose_factorial
+from selinf.factorial._layout import DesignFactor, Slope
+from selinf.factorial._notes import analysis_notes
+from selinf.factorial._plan import FactorialCovariance, Heredity, Method, Plan
+from selinf.factorial._reading import formula_with, read_factors, read_layout
 from selinf.factorial._result import FactorialResult
-from selinf.factorial._two_level import TwoLevelAnalysis
 
 
 def factorial_inference(
@@ -34,7 +33,7 @@ def factorial_inference(
     forward: bool = True,
     strategy: Literal["under", "over"] | None = None,
     tested_order: int = 2,
-    covariance: Covariance = "direct",
+    covariance: FactorialCovariance = "direct",
     cluster: Any = None,
     keep: str | Sequence[str] | None = None,
     moderators: str | Sequence[str] | None = None,
@@ -101,7 +100,7 @@ def factorial_inference(
     average : {"arms", "rows"}, optional
         Whether every arm counts equally in an effect, as in the paper, or every row, as in a
         conjoint analysis. By default arms do in the paper's setting: two-level factors, rows in
-        every arm, and no `keep`, `moderators` or `weights`.
+        every arm, and no `keep`, `moderators` or unequal `weights`.
     singletons : {"raise", "conservative"}
         In that setting, refuse an arm with one row (or one cluster), or take its residual from
         the grand mean.
@@ -165,18 +164,14 @@ def factorial_inference(
     if covariance in ("model", "lenth") and cluster is not None:
         raise ValueError(f'covariance="{covariance}" takes rows to be independent; leave it out.')
     kept, traits = term_names(keep), term_names(moderators)
-    is_plain = not (kept or traits or weights is not None or average == "rows")
-
-    complete: tuple[Factors, Ints] | None = None  # the paper's two-level design, if it is one
+    factors: tuple[DesignFactor | Slope, ...] = ()
 
     def check_factors(frame: ModelFrame) -> None:
-        nonlocal complete
-        complete = Factors.read(frame) if is_plain else None
-        if not complete:
-            reading.read_factors(frame, kept, traits)
+        nonlocal factors
+        factors = read_factors(frame, kept, traits)
 
     frame = model_frame(
-        reading.formula_with(X, y, [*kept, *traits]),
+        formula_with(X, y, [*kept, *traits]),
         y,
         missing=missing,
         redundant=redundant,
@@ -186,49 +181,28 @@ def factorial_inference(
         checks=[GAUSSIAN.response, check_factors],
     )
     response, coding = GAUSSIAN.response(frame)
-    response = response.copy()
+    layout, read_as = read_layout(frame, response.copy(), factors, kept)
     longest = max(map(len, frame.products), default=0)
-    labels, stream = frame.response.index, private_stream(seed)
+    plan = plan.with_orders(max_order, longest, len(layout.factors), layout.is_complete)
+    analysis = analyse(layout, plan, average, singletons, seed)
 
-    analysis: Analysis
-    diagnose: Callable[[], Diagnosis]
-    if complete and covariance in ("direct", "robust", "hc2"):
-        factors, arm = complete
-        plan = plan.with_orders(max_order, longest, len(factors.levels), is_complete=True)
-        analysis = TwoLevelAnalysis.of(
-            factors, arm, response, frame.clusters, singletons, plan, stream
-        )
-        arms = f"{factors.size:,}"
-        steps, own_notes = analysis.model.selection.steps, analysis.notes()
-        diagnose = _doubts.Checks(analysis, response, labels, frame.unused)
-    else:
-        layout, read_as = reading.read_layout(frame, response, kept, traits)
-        plan = plan.with_orders(max_order, longest, len(layout.factors), layout.is_complete)
-        analysis = fitting.analyse(layout, plan, bool(complete) or average == "arms", stream)
-        arms = f"{len(layout.arm_sizes):,}"
-        arms += "" if layout.is_complete else f" of {layout.possible_arms:,}"
-        steps = analysis.screening.steps
-        own_notes = [
-            *notes.target_notes(analysis.raw),
-            plan.guarantee(fitting.family_size(layout, plan.top)),
-            notes.variance_note(analysis.raw),
-            *read_as,
-            *notes.design_notes(analysis),
-        ]
-        diagnose = checks.Checks(analysis, plan, labels, frame.unused)
-
+    arms = f"{len(layout.arm_sizes):,}"
+    if not layout.is_complete:
+        arms += f" of {layout.possible_arms:,}"
     selected = tuple(analysis.selected)
-    index = pd.RangeIndex(1, len(steps) + 1, name="order" if forward else "step")
+    steps = analysis.screening.steps
     return FactorialResult(
         title=f"Factorial experiment, {arms} arms: {counted(len(selected), 'effect')} selected",
         level=level,
         seed=seed,
-        steps=pd.DataFrame(steps, index),
+        steps=pd.DataFrame(
+            steps, pd.RangeIndex(1, len(steps) + 1, name="order" if forward else "step")
+        ),
         _naive=analysis.naive(level),
         _selected=selected,
-        _notes=[*own_notes, *coding, *frame.notes],
+        _notes=[*analysis_notes(analysis, read_as), *coding, *frame.notes],
         _observations=len(response),
-        _diagnose=diagnose,
+        _drew=plan.is_random,
+        _diagnose=partial(diagnose_factorial, analysis, frame),
         _analysis=analysis,
-        _plan=plan,
     )

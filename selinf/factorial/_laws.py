@@ -11,19 +11,6 @@ from selinf._line.intervals import IntervalSet, overlap
 from selinf._utils.arrays import Floats
 
 
-def same_side(values: Floats, slopes: Floats, cutoffs: Floats) -> IntervalSet:
-    """The x at which each |value + slope x| is on the side of its cutoff that it is at 0."""
-    moves = np.abs(slopes) > 1e-9 * cutoffs
-    values, slopes, cutoffs = values[moves], slopes[moves], cutoffs[moves]
-    ends = np.sort(np.column_stack([-cutoffs - values, cutoffs - values]) / slopes[:, None])
-    passed = np.abs(values) > cutoffs
-    low = ends[~passed, 0].max(initial=-np.inf)
-    high = ends[~passed, 1].min(initial=np.inf)
-    gaps = IntervalSet(ends[passed]).bounds.ravel()
-    between_gaps = np.concatenate([[-np.inf], gaps, [np.inf]]).reshape(-1, 2)
-    return IntervalSet(between_gaps) & IntervalSet([(low, high)])
-
-
 @dataclass(frozen=True)
 class _OnRegion(Law):
     estimate: float
@@ -73,18 +60,18 @@ class Screened(_OnRegion):
 
 @dataclass(frozen=True)
 class Hybrid(_OnRegion):
-    """Also conditioned on being within `reach` standard errors of the target.
+    """Also conditioned on being within `radius` standard errors of the target.
 
     That bounds the interval's length, as in Andrews, Kitagawa and McCloskey's hybrid.
     """
 
-    reach: float
+    radius: float
 
     def _log_odds_above(self, mean: float) -> float:
-        if abs(mean) >= self.reach:
+        if abs(mean) >= self.radius:
             return float(np.copysign(np.inf, mean))
         # The standard error shrinks as the estimate leaves the target; see `Screened`.
-        half = self.reach
+        half = self.radius
         if np.isfinite(half):
             half *= np.sqrt((1 + mean**2 / self.residual_df) / (1 + half**2 / self.residual_df))
         return self._log_odds_within(np.array([[mean - half, mean + half]]), mean)

@@ -1,6 +1,7 @@
 """The user's choices of how to select and infer, checked."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +15,10 @@ from selinf._utils.arguments import (
 )
 
 Heredity = Literal["strong", "weak", "none"]
-Covariance = Literal["direct", "robust", "hc2", "hc1", "model", "lenth"]
+FactorialCovariance = Literal["direct", "robust", "hc2", "hc1", "model", "lenth"]
 Method = Literal["consistent", "conditional", "carving", "fission", "splitting", "simultaneous"]
 
+AFTER_SPLIT = 'After the split (which method="fission" avoids)'
 _DEFAULT_ORDER = 3
 _GUARANTEES = {
     "consistent": (
@@ -58,7 +60,7 @@ class Plan:
     forward: bool
     strategy: str | None
     tested_order: int
-    covariance: Covariance
+    covariance: FactorialCovariance
     method: Method
     share: float
     quantiles: str
@@ -69,7 +71,7 @@ class Plan:
         object.__setattr__(self, "share", check_fraction("share", self.share))
         check_choice("heredity", self.heredity, Heredity)
         check_choice("select", self.select, ["bonferroni", "lasso"])
-        check_choice("covariance", self.covariance, Covariance)
+        check_choice("covariance", self.covariance, FactorialCovariance)
         check_choice("method", self.method, Method)
         check_choice("quantiles", self.quantiles, ["t", "normal"])
         check_count("repeats", self.repeats)
@@ -104,6 +106,14 @@ class Plan:
         return self.method in ("fission", "carving")
 
     @property
+    def is_conditional(self) -> bool:
+        return self.method in ("conditional", "carving")
+
+    @property
+    def is_random(self) -> bool:
+        return self.adds_noise or self.method == "splitting" or self.is_tuned
+
+    @property
     def _setting(self) -> Any:
         return self.lam if self.is_lasso else self.alpha
 
@@ -123,7 +133,7 @@ class Plan:
         tested = min(self.tested_order, top) if self.strategy else top
         return replace(self, top=tested if self.strategy == "under" else top, tested=tested)
 
-    @property
+    @cached_property
     def settings(self) -> list[Any]:
         """Each screened step's level, or its penalty; None is a penalty to be tuned."""
         name = "lam" if self.is_lasso else "alpha"

@@ -10,17 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from selinf import plots
-from selinf._checks.doubt import Doubt, narrow_region
 from selinf._result.result import Result
-from selinf._result.tables import table_of
-from selinf._table.sources import text_index
 from selinf._utils.arguments import check_choice, check_flag, check_positive
 from selinf._utils.arrays import Floats
 from selinf.factorial import _conjoint as conjoint
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._best import BestArm, RivalArms, RivalContrasts, Rivals, best_of
 from selinf.factorial._contrasts import Contrasts
-from selinf.factorial._plan import Plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +30,7 @@ class FactorialResult(Result):
     level or combination, ``factor[level]``, which is its deviation from the average level.
 
     `arm`, `contrast`, `best_arm` and `best_contrast` need the paper's setting: two-level factors,
-    rows in every arm, and no `keep`, `moderators` or `weights`.
+    rows in every arm, and no `keep`, `moderators` or unequal `weights`.
 
     Attributes
     ----------
@@ -42,7 +38,8 @@ class FactorialResult(Result):
         The selected effects.
     tests : DataFrame
         For each of those, its number of contrasts (``df``) and the ``p_value`` for all being 0,
-        which allows for the selection as the table does.
+        which allows for the selection as the table does. ``p_holm`` and ``p_bh`` are adjusted for
+        the number of selected effects.
     steps : DataFrame
         For each order, the number of candidates, the threshold, and the number kept. The threshold
         is the lasso's penalty, or the size that Bonferroni's step asks of ``z`` in `candidates`.
@@ -59,7 +56,6 @@ class FactorialResult(Result):
 
     steps: pd.DataFrame
     _analysis: Analysis
-    _plan: Plan
 
     def _table_at(self, level: float) -> pd.DataFrame:
         return self._analysis.table(level)
@@ -68,29 +64,24 @@ class FactorialResult(Result):
         return self._analysis.targets(mean)
 
     @property
-    def doubts(self) -> list[Doubt]:
-        if self._plan.method != "conditional":
-            return super().doubts
-        remedy = 'Pass method="fission", which does not condition on the threshold.'
-        return [*super().doubts, *narrow_region(self._table, self._naive, remedy)]
+    def _if_narrow(self) -> str:
+        if self._analysis.plan.method != "conditional":
+            return ""
+        return 'Pass method="fission", which does not condition on the threshold.'
 
     @property
     def levels(self) -> dict[str, list[Any]]:
-        return self._analysis.levels
+        return self._analysis.layout.levels
 
     @cached_property
     def _tests(self) -> pd.DataFrame:
-        df, p_value = self._analysis.tests()
-        columns = {"df": np.array(df, dtype=int), "p_value": np.array(p_value, dtype=float)}
-        return table_of(columns, text_index(self._selected, "term"))
-
-    @property
-    def tests(self) -> pd.DataFrame:
-        return self._tests.copy()
+        return self._analysis.tests()
 
     def _further_tables(self) -> dict[str, pd.DataFrame]:
         is_one_row_each = len(self._naive) == len(self._selected)
-        return {} if is_one_row_each else {"Each effect, tested whole": self._tests}
+        return (
+            {} if is_one_row_each else {"Each effect, tested whole": self._tests[["df", "p_value"]]}
+        )
 
     def _leading(self, table: pd.DataFrame) -> pd.DataFrame:
         if len(table) == len(self._selected):
@@ -177,8 +168,8 @@ class FactorialResult(Result):
     def candidates(self) -> pd.DataFrame:
         """Every effect that was tested, with the ``order`` and ``z`` that selection saw.
 
-        Outside the paper's two-level setting it also has the F test, and ``z`` is the normal
-        statistic with the same p-value. These tests do not allow for selection.
+        It also has the F test, and ``z`` is the normal statistic with the same p-value. These tests
+        do not allow for selection.
         """
         return self._analysis.candidates()
 
@@ -208,7 +199,7 @@ class FactorialResult(Result):
         Give the levels as a mapping `levels` from factor to level, as keywords in `more`, or both.
         Add, subtract and scale the weights to build a contrast.
         """
-        matching = self._analysis.working_model().factors.matching({**(levels or {}), **more})
+        matching = self._analysis.working_model.factors.matching({**(levels or {}), **more})
         return matching / matching.sum()
 
     def contrast(self, weights: ArrayLike | Mapping[str, ArrayLike]) -> Contrasts:
@@ -216,11 +207,11 @@ class FactorialResult(Result):
 
         `weights` is one array that was built with `arm`, or a mapping from names to such arrays.
         """
-        return self._analysis.working_model().contrasts(self._named(weights), self.level)
+        return self._analysis.working_model.contrasts(self._named(weights), self.level)
 
     def _named(self, weights: ArrayLike | Mapping[str, ArrayLike]) -> dict[str, Floats]:
         named = weights if isinstance(weights, Mapping) else {"contrast": weights}
-        size = self._analysis.working_model().factors.size
+        size = self._analysis.working_model.factors.size
         for name, row in named.items():
             if np.shape(row) != (size,) or not (np.isfinite(row).all() and np.any(row)):
                 raise ValueError(
@@ -251,11 +242,13 @@ class FactorialResult(Result):
         options = [among or {}] if among is None or isinstance(among, Mapping) else among
         if not len(options):
             raise ValueError("`among` lists no arms.")
-        factors = self._analysis.working_model().factors
+        factors = self._analysis.working_model.factors
         allowed = np.logical_or.reduce([factors.matching(option) for option in options])
         numbers = np.flatnonzero(allowed)
         log_sets = len(numbers) * np.log(2)
-        if self._plan.forward and self._plan.heredity == "strong":  # each is low, high or free
+        if (
+            self._analysis.plan.forward and self._analysis.plan.heredity == "strong"
+        ):  # each is low, high or free
             log_sets = min(log_sets, len(self.levels) * np.log(3))
         return self._best(RivalArms(factors, numbers, log_sets), eta)
 
@@ -287,7 +280,7 @@ class FactorialResult(Result):
             check_choice("eta", eta, ["tune"])
         else:
             eta = 0.0 if eta == 0 else check_positive("eta", eta)
-        return best_of(self._analysis.working_model(), rivals, eta, self.level, self.seed or 0)
+        return best_of(self._analysis.working_model, rivals, eta, self.level, self.seed or 0)
 
     def plot_effects(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the candidates' z-statistics by order, on `ax` or on a new figure.
@@ -295,7 +288,7 @@ class FactorialResult(Result):
         The selected ones are marked, and each order's Bonferroni threshold is shaded. The lasso's
         penalty is a bound on the estimates and not on z, so it is not drawn.
         """
-        candidates, plan = self.candidates, self._plan
+        candidates, plan = self.candidates, self._analysis.plan
         sizes = [] if plan.is_lasso else self.steps["threshold"].tolist()
         if not plan.forward:  # one step screened every order
             sizes *= plan.top

@@ -12,8 +12,7 @@ from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints
 from selinf._utils.compiled import compiled
 from selinf._utils.parallel import with_progress
-from selinf.factorial._arms import Arms
-from selinf.factorial._factors import to_effects
+from selinf.factorial._arms import Arms, to_effects
 
 _FOLDS = 10
 

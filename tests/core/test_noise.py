@@ -70,6 +70,51 @@ def test_degrees_of_freedom_by_brute_force(clustered, monkeypatch):
     assert (noise.degrees_of_freedom(contrasts) <= expected).all()
 
 
+def wishart_df(X, contrasts, groups, power):
+    """Pustejovsky and Tipton's count, from each group's weights on the independent noise."""
+    residual_maker = np.eye(len(X)) - X @ np.linalg.pinv(X)
+    weights = []
+    for rows in groups == np.unique(groups)[:, None]:
+        values, vectors = np.linalg.eigh(residual_maker[np.ix_(rows, rows)])
+        corrected = contrasts[:, rows] @ (vectors / values**power) @ vectors.T
+        weights.append(corrected @ residual_maker[rows])
+    mean = np.einsum("gsn,gtn->st", weights, weights)
+    weights = np.linalg.inv(np.linalg.cholesky(mean)) @ np.array(weights)
+    P = np.einsum("gsn,htn->ghst", weights, weights)
+    variance = np.einsum("ghst,ghts->", P, P) + np.sum(np.einsum("ghss->gh", P) ** 2)
+    return len(mean) * (len(mean) + 1) / variance
+
+
+@pytest.mark.parametrize(("correction", "power"), [("hc0", 0), ("cr2", 0.5), ("hc3", 1)])
+@pytest.mark.parametrize("groups", [np.arange(160) ** 2 // 2600, np.arange(160) % 40, None])
+@pytest.mark.parametrize("columns", [4, 12])
+def test_joint_degrees_of_freedom_by_brute_force(correction, power, groups, columns, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = sm.add_constant(rng.normal(size=(160, columns)))
+    contrasts = np.linalg.pinv(X)[1:4]
+    noise = Sandwich.of(rng.normal(size=160), np.linalg.qr(X).Q, groups, correction)
+    units = np.arange(160) if groups is None else groups
+    expected = min(wishart_df(X, contrasts, units, power), noise.residual_df)
+    assert noise.joint_degrees_of_freedom(contrasts) == pytest.approx(expected)
+    alone = wishart_df(X, contrasts[:1], units, power)
+    assert noise.joint_degrees_of_freedom(contrasts[:1]) == pytest.approx(alone)
+    # The approximation for large problems errs by about the leverages, towards caution.
+    monkeypatch.setattr(sandwich, "_MOST_WORK", 0)
+    assert 0.8 * expected < noise.joint_degrees_of_freedom(contrasts) <= expected
+
+
+def test_the_series_for_many_clusters_equals_their_decomposition(monkeypatch):
+    rng = np.random.default_rng(0)
+    Q, residual = np.linalg.qr(rng.normal(size=(400, 9))).Q, rng.normal(size=400)
+    groups = rng.permutation(400) % 50
+    by_series = Sandwich.of(residual, Q, groups, "cr2")
+    monkeypatch.setattr("selinf._problem.leverage._FEWEST_FOR_SERIES", 10**6)
+    decomposed = Sandwich.of(residual, Q, groups, "cr2")
+    assert by_series.leverage.hat_blocks[0].suits_series
+    assert not decomposed.leverage.hat_blocks[0].suits_series
+    assert_allclose(by_series.sd, decomposed.sd, atol=1e-10)
+
+
 @pytest.mark.parametrize("kind", ["rows", "matrix", "clusters"])
 def test_draws_have_the_covariance_that_the_noise_states(kind):
     rng = np.random.default_rng(0)

@@ -105,11 +105,11 @@ def test_the_default_errors_are_cr2_and_hc2():
     table = analyse(ATTRIBUTES, SURVEY, cluster="who").amce(every_factor=True)
     assert_allclose(table["std_error"], np.linalg.norm(scores, axis=0)[1:], rtol=1e-6)
 
-    # Ours approximate Bell and McCaffrey's degrees of freedom, which are found here exactly.
+    # Bell and McCaffrey's degrees of freedom, by brute force.
     grams = np.einsum("gjn,hjn->jgh", adjusted, adjusted)[1:]
     df = np.einsum("jgg->j", grams) ** 2 / np.sum(grams**2, axis=(1, 2))
     quantile = (table["conf_high"] - table["estimate"]) / table["std_error"]
-    assert_allclose(quantile, stats.t.ppf(0.975, df), rtol=1e-3)
+    assert_allclose(quantile, stats.t.ppf(0.975, df), rtol=1e-7)
 
 
 def test_a_balanced_design_gives_the_analysis_of_variance():
@@ -144,21 +144,6 @@ def test_the_textbook_tables(name, formula, keep, residual_df, printed):
     assert_allclose(result.candidates["F"], printed, atol=5e-4)
     assert (result.candidates["residual_df"] == residual_df).all()
     assert result.aliases.to_numpy().tolist() == ([["N:P:K", "block", 1]] if keep else [])
-
-
-@pytest.mark.parametrize("cluster", [None, "who"])
-def test_regression_by_arms_is_the_papers_analysis(cluster):
-    table = SURVEY.assign(a=SURVEY.a == "q", b=SURVEY.b == "s", one=1.0)
-    papers = analyse("y ~ a*b*c", table, cluster=cluster, **EVERYTHING)
-    ours = analyse("y ~ a*b*c", table, cluster=cluster, weights="one", average="arms", **EVERYTHING)
-    columns = ["estimate", "std_error"]
-    assert len(ours.table) == 7
-    assert_frame_equal(ours.table[columns], papers.table[columns], rtol=1e-6)
-    assert_frame_equal(ours.marginal_means()[columns], papers.marginal_means()[columns], rtol=1e-6)
-    baseline = {"a": True, "c": "q"}
-    assert_frame_equal(ours.amce(baseline)[columns], papers.amce(baseline)[columns], rtol=1e-6)
-    swapped, plain = papers.amce(baseline).loc["a[0]"], papers.amce().loc["a"]
-    assert (swapped.conf_low, swapped.p_value) == (-plain.conf_high, plain.p_value)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -316,7 +301,9 @@ def test_the_checks_see_respondents_outliers_and_lone_levels():
 
     lone = SURVEY.assign(a=SURVEY.a.mask(SURVEY.who == 3, "z"))
     doubts = analyse("y ~ a + c", lone, cluster="who").doubts
-    assert [d.terms for d in doubts if d.code == "untestable"] == [("a",)]
+    assert [d.terms for d in doubts if d.code == "few-events"] == [("a",)]
+    doubts = analyse("y ~ c + e", SURVEY, cluster=SURVEY.who % 5).doubts
+    assert [d.terms for d in doubts if d.code == "untestable"] == [("e",)]
 
     in_cell = (SURVEY.d == "p") & (SURVEY.e == "p")
     lone = SURVEY[~in_cell | (in_cell.cumsum() == 1)]

@@ -28,11 +28,12 @@ def test_one_factor_gives_welchs_test():
     row = result.amce().iloc[0]
     assert row["p_value"] == pytest.approx(welch.pvalue)
     assert_allclose(row[["conf_low", "conf_high"]], welch.confidence_interval())
-    assert result.steps["threshold"].item() == pytest.approx(stats.t.isf(0.025, welch.df))
+    tested = result.candidates.iloc[0]
+    assert tested["residual_df"] == pytest.approx(welch.df)
+    assert tested["z"] == pytest.approx(stats.norm.isf(welch.pvalue / 2))
     alone = result.contrast(result.arm(x1=1)).plug_in.iloc[0]
     assert alone["p_value"] == pytest.approx(stats.ttest_1samp(y[6:], 0).pvalue)
-    normal = factorial_inference(X, y, quantiles="normal")
-    assert normal.steps["threshold"].item() == pytest.approx(stats.norm.isf(0.025))
+    assert result.steps["threshold"].item() == pytest.approx(stats.norm.isf(0.025))
 
 
 @pytest.mark.parametrize("clusters", [3, 7])
@@ -53,8 +54,8 @@ def test_clusters_get_bell_and_mccaffreys_degrees_of_freedom(clusters):
 
     result = factorial_inference(X, rng.normal(size=110), cluster=cluster)
     df = expected(np.linalg.pinv(G)[1])
-    assert result.steps["threshold"].iloc[0] == pytest.approx(stats.t.isf(0.05 / 4, df))
-    assert result._analysis.model.raw.arm_df[0] == pytest.approx(
+    assert result.candidates["residual_df"].iloc[0] == pytest.approx(df)
+    assert result._analysis.whole.arms.arm_df[0] == pytest.approx(
         expected((np.arange(110) < 20) / 20)
     )
 
@@ -75,12 +76,13 @@ def test_an_interaction_is_conditioned_on_its_correlated_parents():
     rng = np.random.default_rng(1)
     y = X.sum(axis=1) + X.prod(axis=1) + rng.normal(size=92) * (1 + (X > 0).all(axis=1))
     result = factorial_inference(X, y, method="conditional")
-    law, raw = result._analysis._laws[result.selected.index("x1:x2")], result._analysis.model.raw
-    direction = raw.covariance_with(np.array([1, -1, -1, 1]) / 4) / law.std_error
+    analysis, error = result._analysis, result.table.loc["x1:x2", "std_error"]
+    event = analysis.selective._event((0, 1), np.array([1 / error]), with_own=False)
+    direction = analysis.whole.arms.covariance_with(np.array([1, -1, -1, 1]) / 4) / error
     positions = np.linspace(-30, 10, 41)
-    moved = (y + x * direction[result._analysis.arm] for x in positions)
+    moved = (y + x * direction[analysis.layout.arm] for x in positions)
     same = [factorial_inference(X, new, max_order=1).selected == ["x1", "x2"] for new in moved]
-    assert same == [x in law.positions for x in positions] and not all(same)
+    assert same == [x in event for x in positions] and not all(same)
 
 
 @pytest.mark.slow

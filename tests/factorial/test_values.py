@@ -225,6 +225,6 @@ def test_splitting_gives_each_row_to_one_part():
     assert held.reshape(4, 8).sum(axis=1).tolist() == [6] * 4
     assert_allclose(influence[held], (2 * X[held, 0] - 1) / 24, rtol=1e-6)
     with pytest.raises(ValueError, match=r"After the split.*only one row"):
-        selinf.factorial_inference(X, y, method="splitting", share=0.9, rng=1)
+        selinf.factorial_inference(X, y, method="splitting", share=7 / 8, rng=1)
     with pytest.raises(ValueError, match="without rows"):
         selinf.factorial_inference(X, y, method="splitting", share=0.99, rng=1)

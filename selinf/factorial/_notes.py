@@ -1,4 +1,4 @@
-"""What an analysis by regressions says of its target, its variances and its design."""
+"""What an analysis says of its target, its variances and its design."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -7,15 +7,65 @@ import numpy as np
 from scipy.special import chdtrc
 
 from selinf._utils.arguments import counted, listing
-from selinf.factorial._general.analysis import GeneralAnalysis
-from selinf.factorial._general.layout import Layout
-from selinf.factorial._general.regression import Regression
+from selinf.factorial._analysis import Analysis
+from selinf.factorial._arm_means import ArmMeans
+from selinf.factorial._arms import Arms
+from selinf.factorial._layout import Layout
+from selinf.factorial._plan import Plan
+from selinf.factorial._regression import Regression
 
 _MOST_NAMED = 6
 _STRONG_ASSOCIATION = 0.1  # Cramér's V
 
 
-def target_notes(regression: Regression) -> Iterator[str]:
+def analysis_notes(analysis: Analysis, read_as: list[str]) -> list[str]:
+    """`read_as` says how the kept terms, moderators and weights were read."""
+    whole, plan = analysis.whole, analysis.plan
+    guarantee = plan.guarantee(analysis.layout.count_effects(plan.top))
+    if isinstance(whole, Regression):
+        own = [*_target_notes(whole), guarantee, _variance_note(whole, plan)]
+    else:
+        own = _arm_means_notes(analysis, guarantee)
+    return [*own, *read_as, *_design_notes(analysis)]
+
+
+def _arm_means_notes(analysis: Analysis, guarantee: str) -> list[str]:
+    whole, inferring, plan = analysis.whole, analysis.inferring, analysis.plan
+    assert isinstance(whole, ArmMeans) and isinstance(inferring, ArmMeans)
+    later = [f"{name}={pair[1]}" for name, pair in whole.factors.levels.items()]
+    if analysis.screening.estimator is not whole:
+        guarantee += " Restricted contrasts still omit the unselected effects."
+    elif plan.method != "consistent":
+        guarantee += " Contrasts still rest on the selection being right."
+    return [
+        "Target: each factorial effect over all arms, with factors coded -1 and +1. A main "
+        "effect is half the difference between its levels; `amce()` gives the whole.",
+        f"Coded +1: {listing(later, 30)}.",
+        guarantee,
+        *_arm_variance_notes(whole.arms, plan.covariance, inferring.arms.effect_df),
+    ]
+
+
+def _arm_variance_notes(arms: Arms, covariance: str, df: float) -> list[str]:
+    source = (
+        "from the selected model's residuals (HC2)" if covariance == "hc2" else "within each arm"
+    )
+    notes = [f"Variances are estimated {source}, with rows taken to be independent."]
+    if arms.cell_cluster is not None:
+        clusters = int(arms.cell_cluster.max()) + 1
+        notes = [f"Variances are estimated {source}, allowing for {clusters:,} clusters."]
+    if np.isfinite(df):
+        notes[0] += f" Effects have a t law on {df:,.{1 if df < 100 else 0}f} degrees of freedom."
+    else:
+        notes[0] += " Normal quantiles take them as known, which needs many rows."
+    if single := int(np.sum(arms.cells == 1)):
+        notes.append(
+            f"{counted(single, 'arm')} could show no variance, and took a conservative one."
+        )
+    return notes
+
+
+def _target_notes(regression: Regression) -> Iterator[str]:
     layout = regression.layout
     average = "evenly over their arms" if regression.arms_count_equally else "as they were assigned"
     adjusted = "all main effects and its own ancestors"
@@ -32,7 +82,7 @@ def target_notes(regression: Regression) -> Iterator[str]:
         yield f"A two-level factor has one row, for its level coded +1: {listing(later, 30)}."
 
 
-def variance_note(regression: Regression) -> str:
+def _variance_note(regression: Regression, plan: Plan) -> str:
     if regression.covariance == "lenth":
         return (
             "The noise is Lenth's estimate, from the smaller contrasts. It assumes that most "
@@ -50,12 +100,12 @@ def variance_note(regression: Regression) -> str:
             f"Variances allow for {regression.units.count:,} clusters (CR{correction}), from the "
             f"residuals about {source}."
         )
-    if not regression.is_student:
+    if not plan.is_student:
         return f"{note} Normal quantiles take them as known, which needs many rows."
     return f"{note} The t and F laws allow for their being estimated."
 
 
-def design_notes(analysis: GeneralAnalysis) -> Iterator[str]:
+def _design_notes(analysis: Analysis) -> Iterator[str]:
     layout, is_fraction = analysis.layout, analysis.alias_search.is_fraction
     if is_fraction:
         yield _fraction(analysis)
@@ -73,7 +123,7 @@ def design_notes(analysis: GeneralAnalysis) -> Iterator[str]:
             "effects added up where nothing was seen, and a marginal mean mixes in the other "
             "factor's effect."
         )
-    elif not is_fraction and (pair := _associated(layout)):
+    elif not (is_fraction or analysis.whole.arms_count_equally) and (pair := _associated(layout)):
         yield (
             f"{listing(pair)} do not look independently assigned. Main effects adjust for each "
             "other, but an interaction, or a marginal mean, may borrow from other effects."
@@ -87,7 +137,7 @@ def design_notes(analysis: GeneralAnalysis) -> Iterator[str]:
         yield f"Not tested: {listing(terms)}. {'It' if len(terms) == 1 else 'Each'} {reason}."
 
 
-def _fraction(analysis: GeneralAnalysis) -> str:
+def _fraction(analysis: Analysis) -> str:
     layout, order = analysis.layout, analysis.alias_search.order
     aliases: dict[str, list[str]] = {term: [] for term in analysis.selected}
     for term, alias, _ in analysis.aliases:

@@ -4,7 +4,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from selinf.factorial._general.layout import Layout
+from selinf.factorial._layout import Layout
 
 _FEWEST_CONTRASTS = 7
 _MOST_EFFECTS = 20_000  # among which orthogonal contrasts are sought

@@ -8,8 +8,8 @@ from itertools import chain, combinations, islice
 import numpy as np
 
 from selinf._utils.arrays import Floats, Ints
-from selinf.factorial._general.layout import Effect, Layout
-from selinf.factorial._general.regression import orthonormal
+from selinf.factorial._layout import Effect, Layout
+from selinf.factorial._regression import added_basis
 
 _MOST_EFFECTS = 5000  # among which aliases are sought
 _MOST_CELLS = 20_000_000
@@ -17,7 +17,7 @@ _NONE = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
-class Aliases:
+class AliasStructure:
     """Two effects are aliased if a contrast of one equals a contrast of the other in every arm."""
 
     layout: Layout
@@ -39,17 +39,17 @@ class Aliases:
                 return False
         return True
 
-    @property
+    @cached_property
     def is_fraction(self) -> bool:
         return not self.layout.is_complete and self.is_orthogonal
 
     def _is_searched(self, effect: Effect) -> bool:
-        # Wider effects overlap others merely for lack of room.
-        has_room = 2 * self._arms.width(effect) <= len(self._arms)
-        return has_room and set(effect) <= set(self._arms.labelled)
+        # Wider effects overlap others merely for lack of arms.
+        is_narrow = 2 * self._arms.width(effect) <= len(self._arms)
+        return is_narrow and set(effect) <= set(self._arms.labelled)
 
     def _basis(self, effect: Effect) -> Floats:
-        return orthonormal(self._arms.columns(effect), _NONE, len(self._arms))[0]
+        return added_basis(self._arms.columns(effect), _NONE, len(self._arms))[0]
 
     @cached_property
     def _searched(self) -> tuple[list[Effect], Floats, Ints]:
@@ -83,7 +83,7 @@ class Aliases:
 
     @cached_property
     def _kept_basis(self) -> Floats:
-        return orthonormal(self.layout.covariates, _NONE, len(self.layout))[0]
+        return added_basis(self.layout.covariates, _NONE, len(self.layout))[0]
 
     def confounded(self, effect: Effect) -> int:
         """How many of the effect's contrasts the kept terms determine, as blocks may by design."""
@@ -91,7 +91,7 @@ class Aliases:
         if not (layout.kept and self.is_orthogonal and self._is_searched(effect)):
             return 0
         columns = layout.columns(effect)
-        basis, _ = orthonormal(columns - columns.mean(axis=0), _NONE, len(layout))
+        basis, _ = added_basis(columns - columns.mean(axis=0), _NONE, len(layout))
         return int(np.sum(np.linalg.svd(basis.T @ self._kept_basis, compute_uv=False) > 1 - 1e-8))
 
 

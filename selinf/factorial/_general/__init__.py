@@ -1,1 +1,0 @@
-"""Any factorial design: many levels, absent arms, blocks, weights and moderators."""
