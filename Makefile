@@ -11,7 +11,8 @@ reproduce: $(READY)
 	$(BIN)/selinf reproduce $(NAMES) $(if $(FULL),--full) --out $(OUT)
 
 # A notebook's cells share a kernel, so nbval keeps each file on one worker. The two workers fill
-# two cores, so they start no threads, and the notebooks no processes, of their own.
+# two cores, so they start no threads, and the notebooks no processes, of their own. conftest.py
+# gives nbval's kernels the contrary LAPACK, and checks the tables that they save.
 test: export OMP_NUM_THREADS = 1
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not long"

@@ -155,8 +155,17 @@ def test_copy_keeps_a_students_changes(tmp_path, capsys):
     )
 
 
+def nbval_report(folder, promised):
+    """What nbval prints about the notebooks in `folder`, which must save the tables `promised`."""
+    (folder / "tests").mkdir()
+    for name in ("conftest.py", "tests/contrary_lapack.py"):
+        shutil.copy(ROOT / name, folder / name)
+    (folder / "tests/saved_tables.json").write_text(json.dumps(promised), encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rfE", "-q"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+
 def test_nbval_fails_a_changed_number_and_an_unexecuted_notebook(tmp_path):
-    shutil.copy(ROOT / "conftest.py", tmp_path)
     start = "import pandas as pd; from selinf.compendium import Report; report = Report(None)"
     write_notebook(
         tmp_path / "unrun.ipynb",
@@ -170,11 +179,24 @@ def test_nbval_fails_a_changed_number_and_an_unexecuted_notebook(tmp_path):
     executed = (tmp_path / "same.ipynb").read_text(encoding="utf-8")
     (tmp_path / "prose.ipynb").write_text(executed.replace("0.125", "0.126"), encoding="utf-8")
     (tmp_path / "table.ipynb").write_text(executed.replace("0.375", "0.376"), encoding="utf-8")
-    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rfE", "-q"]
-    lines = subprocess.run(
-        command, cwd=tmp_path, capture_output=True, text=True
-    ).stdout.splitlines()
+    lines = nbval_report(tmp_path, {}).splitlines()
     failed = {
         line.split()[1].split(".")[0] for line in lines if line.startswith(("FAILED ", "ERROR "))
     }
     assert failed == {"unrun", "prose", "table"}
+
+
+def test_nbval_fails_a_sign_that_lapack_chose_and_a_lost_table(tmp_path):
+    path = tmp_path / "notebooks/study.ipynb"
+    path.parent.mkdir()
+    write_notebook(
+        path,
+        "import numpy as np; Q, R = np.linalg.qr([[3.0], [4.0]]); print((Q @ R).round(3))",
+        "print(R)",
+        "if out: np.savetxt(f'{out}/some.csv', ['a,b', '1,'], '%s')",
+    )
+    papermill.execute_notebook(path, path, progress_bar=False)
+    said = nbval_report(tmp_path, {"study": {"some.csv": ["a", "b", "c"], "gone.csv": ["a"]}})
+    assert re.findall(r"^FAILED \S+::(\w+ \w+)", said, re.M) == ["Cell 2", "saved tables"]
+    assert "some.csv lacks the columns ['c']" in said and "gone.csv was not saved" in said
+    assert "some.csv has nothing in the columns ['b']" in said
