@@ -65,7 +65,8 @@ def test_targets_take_the_mean_of_each_row(door):
 def test_doubts_are_data_and_stand_out(door):
     X, y = door.data()
     result = door(X, y)
-    assert not any("Unequal variances" in note for note in result.notes)
+    # These data keep every assumption, so only the selection or the sampling may be doubted.
+    assert {doubt.code for doubt in result.doubts} <= {"narrow-region", "weak-effect", "few-draws"}
     assert result.plot_diagnostics().axes[0].has_data()
     if door.name == "trend":
         y = y + 9 * np.convolve(np.random.default_rng(0).normal(size=len(y)), np.ones(4), "same")

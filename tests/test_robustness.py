@@ -38,7 +38,8 @@ RESPONSES = {
 EXPLAINED = (
     r"(is|are) constant|is a duplicate of|is a linear combination of|give `sigma`|"
     r"no finite estimate|one outcome only|have no rows|exactly where the selection changes|"
-    r"tie exactly|are not unique|leaves no residuals|does not vary within"
+    r"tie exactly|are not unique|leaves no residuals|does not vary within|"
+    r"too few rows to fit the full model"
 )
 CALLS = {
     **{
@@ -50,6 +51,16 @@ CALLS = {
         f"fission-{family}": (family, selinf.fission_inference, {"family": family})
         for family in list(RESPONSES)[:3]
     },
+    **{
+        f"infer-{family}-{target}": (response, selinf.infer, {"family": family, "target": target})
+        for response in RESPONSES
+        for family in [response.replace("beta", "fractional")]
+        for target in ("full", "selected")
+    },
+    "infer": ("gaussian", selinf.infer, {}),
+    "infer-cv": ("gaussian", selinf.infer, {"lam": "cv", "folds": 3}),
+    "infer-stepwise": ("logistic", selinf.infer, {"select": "stepwise"}),
+    "infer-boosting": ("poisson", selinf.infer, {"select": "boosting", "steps": 5}),
     "boosting": ("gaussian", selinf.boosting_inference, {"sigma": 1, "mstop": 10, "folds": 3}),
     "boosting-split": (
         "gaussian",

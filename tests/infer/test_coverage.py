@@ -22,6 +22,13 @@ def projection(X, mean, columns):
     return dict(zip(columns, np.linalg.lstsq(design, mean)[0][1:], strict=True))
 
 
+def all_rows(trial, replicates):
+    """`replicate` sets aside a trial that raises, which would thin the sample unseen."""
+    study = replicate(trial, replicates, rng=1)
+    assert study.failures.empty, study
+    return study.table
+
+
 RULES = {
     "full": (selinf.infer, {"lam": 1}),
     "carved": (selinf.infer, {"lam": 1, "target": "selected"}),
@@ -51,7 +58,7 @@ def test_pivots_are_uniform_for_a_known_sigma(rule):
         naive = selinf.TruncatedNormal(law.estimate, law.std_error).pivot(truth[term])
         return {"pivot": law.pivot(truth[term]), "naive": naive}
 
-    table = replicate(trial, 750 if rule == "stepwise" else 550, rng=1).table.dropna()
+    table = all_rows(trial, 750 if rule == "stepwise" else 550).dropna()
     assert_uniform(table["pivot"])
     # Ignoring the selection leaves the pivots too spread out, which this statistic can tell.
     squares = stats.norm.ppf(table[["pivot", "naive"]]) ** 2
@@ -68,7 +75,7 @@ def test_a_useless_factors_joint_test_is_uniform_given_its_selection(target):
         result = selinf.infer(table, rng.normal(table.x), sigma=1, lam=0.6, target=target, rng=rng)
         return {"p": result.tests["p_value"].get("g", np.nan)}
 
-    assert_uniform(replicate(trial, 650, rng=1).table["p"].dropna())
+    assert_uniform(all_rows(trial, 650)["p"].dropna())
 
 
 def test_wide_data_with_an_unknown_sigma():
@@ -81,7 +88,7 @@ def test_wide_data_with_an_unknown_sigma():
         found = table["p_value"].reindex(X.columns[:5]) < 0.05
         return {"found": found.sum(), "missed": float(missed.sample(1, random_state=rng).item())}
 
-    table = replicate(trial, 100, rng=1).table
+    table = all_rows(trial, 100)
     assert table["found"].mean() + 2 * table["found"].sem() >= 4
     assert_at_most(table["missed"], 0.05)
 
@@ -96,6 +103,6 @@ def test_selected_noise_in_a_logistic_model_with_strong_effects(target):
         first = not table.conf_low["x1"] < 2 < table.conf_high["x1"]
         return {"noise": float(noise.iloc[0] < 0.05) if len(noise) else np.nan, "first": first}
 
-    table = replicate(trial, 250, rng=1).table
+    table = all_rows(trial, 250)
     assert_at_most(table["noise"], 0.05)
     assert_at_most(table["first"], 0.05)

@@ -127,6 +127,10 @@ FITTED = {
         lambda: smf.negativebinomial(f"visits ~ {TERMS}", T, exposure=T.years).fit(disp=0),
         "rate ratio",
     ),
+    "ZeroInflatedPoisson": (  # whose slopes do not come first
+        lambda: sm.ZeroInflatedPoisson.from_formula(f"visits ~ {TERMS}", T).fit(disp=0),
+        "rate ratio",
+    ),
     "OrderedModel": (
         lambda: OrderedModel.from_formula(f"grade ~ {TERMS}", T, distr="logit").fit(
             method="bfgs", disp=0
@@ -141,27 +145,43 @@ FITTED = {
 }
 
 
+def by_name(fitted):
+    """Every parameter under statsmodels' own label, wherever the slopes stand among them."""
+    table = pd.DataFrame(
+        {"estimate": fitted.params, "std_error": fitted.bse, "p_value": fitted.pvalues}
+    )
+    if isinstance(fitted.params, np.ndarray):  # PHReg has no labels, and nothing but slopes
+        table.index = fitted.model.exog_names
+    return table.rename(lambda name: name.replace("[T.", "["))
+
+
+def predicted_by_hand(kind, b, rows):
+    predictor = b.get("Intercept", 0) + sum(b[name] * rows[name] for name in ALL[:3])
+    predictor += [b.get(f"site[{site}]", 0) for site in rows.site]
+    if kind == "OrderedModel":  # the second threshold is the log of its distance from the first
+        cuts = np.cumsum([b["low/mid"], np.exp(b["mid/high"])])
+        return np.diff(expit(cuts - predictor.to_numpy()[:, None]), prepend=0, append=1)
+    if kind == "ZeroInflatedPoisson":
+        return expit(-b["inflate_const"]) * np.exp(predictor)
+    inverse_links = {"Logit": expit, "GEE": expit, "GLM": np.exp, "NegativeBinomial": np.exp}
+    return inverse_links.get(kind, np.asarray)(predictor)
+
+
 @pytest.mark.parametrize("kind", FITTED)
 def test_a_fitted_statsmodels_result_goes_straight_in(kind):
     fit, ratio = FITTED[kind]
     fitted = fit()
-    names = [name.replace("[T.", "[") for name in fitted.model.exog_names]
-    theirs = pd.DataFrame(
-        {
-            "estimate": np.asarray(fitted.params)[: len(names)],
-            "std_error": np.asarray(fitted.bse)[: len(names)],
-        },
-        names,
-    )
+    theirs = by_name(fitted)
     result = infer(fitted, keep="age")
     assert (result.family, result.ratio) == (kind, ratio)
     assert result.tests["df"].loc[["dose", "age", "site"]].tolist() == [1, 1, 2]
     assert set(result.selected) <= set(ALL)
-    assert_allclose(result.table[["estimate", "std_error"]], theirs.loc[result.table.index])
-    assert result.table.p_value["age"] == pytest.approx(
-        np.asarray(fitted.pvalues)[names.index("age")]
-    )
-    assert len(result.predict(T.iloc[:4])) == 4 and result.summary()
+    columns = ["estimate", "std_error"]
+    assert_allclose(result.table[columns], theirs.loc[result.table.index, columns])
+    assert result.table.p_value["age"] == pytest.approx(theirs.p_value["age"])
+    new = T.groupby("site").tail(2)
+    assert_allclose(result.predict(new), predicted_by_hand(kind, theirs.estimate, new))
+    assert result.summary()
     for options in ({"select": "stepwise"}, {"lam": "cv", "folds": 3}):
         assert infer(fitted, rng=1, **options).table.loc["dose", "p_value"] < 0.01
 

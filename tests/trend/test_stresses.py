@@ -136,19 +136,19 @@ def test_noise_that_wanders_for_ever_is_doubted():
 
 
 @pytest.mark.parametrize(
-    ("options", "code"),
+    ("options", "codes"),
     [
-        ({}, None),
-        ({"method": "reuse"}, "no-guarantee"),
-        ({"method": "splitting"}, None),
-        ({"sigma": 0.05}, "rough-trend"),
-        ({"covariance": "robust"}, None),
-        ({"correlation": "estimate"}, None),
-        ({"cov": np.eye(N)}, None),
+        ({}, set()),
+        ({"method": "reuse"}, {"no-guarantee"}),
+        ({"method": "splitting"}, set()),
+        ({"sigma": 0.05}, {"overdispersion", "influence", "rough-trend"}),
+        ({"covariance": "robust"}, set()),
+        ({"correlation": "estimate"}, set()),
+        ({"cov": np.eye(N)}, set()),
     ],
 )
-def test_the_notes_speak_of_independence_and_every_doubt_is_data(options, code):
+def test_the_notes_speak_of_independence_and_every_doubt_is_data(options, codes):
     (result,) = results("clean", 1, options)
     assert "independent" in result.notes[2]
     assert sum(note.startswith("Doubt") for note in result.notes) == len(result.doubts)
-    assert code is None or code in [doubt.code for doubt in result.doubts]
+    assert {doubt.code for doubt in result.doubts} == codes
