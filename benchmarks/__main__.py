@@ -20,6 +20,7 @@ NAMES = [
     "factorial",
     "doubts",
     "scaling",
+    "latest",
 ]
 
 if __name__ == "__main__":

@@ -27,22 +27,14 @@ def _numpy_refit(X: np.ndarray, y: np.ndarray, folds: int) -> None:
             residual -= 0.1 * correlation[j] * unit[:, j]
 
 
-def rows() -> Iterator[Row]:
-    X, y, *_ = glm_sample("gaussian", n=100, p=26, slopes=(4, -3, 2, -1), sigma=30**0.5, rng=1)
-    for folds, label, target in ((None, "", "15 ms"), (10, ", 10 folds", "0.1 s")):
-        ours = partial(_table, X, y, mstop=40, sigma=30**0.5, folds=folds)
-        terms = len(ours())
-        compiled = cpu(partial(ours, method="sampling", draws=1000), 3) / terms
-        plain = 1000 * cpu(partial(_numpy_refit, X, y, folds or 0), 50)
-        beside = f"1,000 refits: {seconds(plain)} in NumPy, {seconds(compiled)} compiled"
-        yield f"100 x 26, 40 steps{label}, per term", seconds(cpu(ours, 5) / terms), target, beside
+def _prostate() -> partial:
     smooth = ["lcavol", "lweight", "age", "lbph", "lcp", "pgg45"]
     learners = [
         *map(Linear, [*smooth, "svi"]),
         *(Deviation(name, knots=10) for name in smooth),
         RidgeFactor("gleason"),
     ]
-    ours = partial(
+    return partial(
         _table,
         "lpsa ~ .",
         selinf.datasets.prostate(),
@@ -52,6 +44,18 @@ def rows() -> Iterator[Row]:
         sigma="boosting",
         folds=np.random.default_rng(1).permutation(97) % 10,
     )
+
+
+def rows() -> Iterator[Row]:
+    X, y, *_ = glm_sample("gaussian", n=100, p=26, slopes=(4, -3, 2, -1), sigma=30**0.5, rng=1)
+    for folds, label, target in ((None, "", "15 ms"), (10, ", 10 folds", "0.1 s")):
+        ours = partial(_table, X, y, mstop=40, sigma=30**0.5, folds=folds)
+        terms = len(ours())
+        compiled = cpu(partial(ours, method="sampling", draws=1000), 3) / terms
+        plain = 1000 * cpu(partial(_numpy_refit, X, y, folds or 0), 50)
+        beside = f"1,000 refits: {seconds(plain)} in NumPy, {seconds(compiled)} compiled"
+        yield f"100 x 26, 40 steps{label}, per term", seconds(cpu(ours, 5) / terms), target, beside
+    ours = _prostate()
     compiled = cpu(partial(ours, method="sampling", draws=5000), 1)
     yield (
         "Prostate table, 10 folds",

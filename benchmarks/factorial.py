@@ -61,6 +61,19 @@ def _large_regression() -> float:
     return cpu(partial(_clustered_regression, _conjoint()), 1)
 
 
+def _merged_levels(table: pd.DataFrame) -> np.ndarray:
+    high = {
+        "military": [1],
+        "religion": [1, 2, 3, 4, 5],
+        "college": [1, 2, 3, 5],
+        "income": [4, 5],
+        "race": [1, 2, 3, 5],
+        "age": [3, 4, 5],
+        "gender": [1],
+    }
+    return np.column_stack([table[name].cat.codes.isin(codes) for name, codes in high.items()])
+
+
 def rows() -> Iterator[Row]:
     X, y = _experiment(10, 4)
     beside = f"statsmodels, effects to order 3, HC2: {seconds(cpu(partial(_regression, X, y), 3))}"
@@ -72,16 +85,7 @@ def rows() -> Iterator[Row]:
     )
     if paper_files.CANDIDATES.on_disk():
         table = selinf.datasets.candidates().dropna()
-        high = {
-            "military": [1],
-            "religion": [1, 2, 3, 4, 5],
-            "college": [1, 2, 3, 5],
-            "income": [4, 5],
-            "race": [1, 2, 3, 5],
-            "age": [3, 4, 5],
-            "gender": [1],
-        }
-        X = np.column_stack([table[name].cat.codes.isin(codes) for name, codes in high.items()])
+        X = _merged_levels(table)
         ours = cpu(partial(_table, X, table["rating"], select="lasso"))
         yield "Table 2's strong row, 50 repeats of cross-validation", seconds(ours), "0.5 s", ""
         theirs = cpu(partial(_clustered_regression, table), 3)

@@ -17,8 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 @contextmanager
-def released_code() -> Iterator[Path]:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "selinf"], cwd=ROOT)
+def released_code(commit: str = RELEASE) -> Iterator[Path]:
+    archive = subprocess.check_output(["git", "archive", commit, "selinf", "data"], cwd=ROOT)
     with (
         tempfile.TemporaryDirectory() as folder,
         tarfile.TarFile(fileobj=io.BytesIO(archive)) as tar,

@@ -6,7 +6,7 @@ from statistics import median
 from benchmarks.measure import Row, seconds
 from benchmarks.released import RELEASE, ROOT, measure, released_code
 
-_CALLS = [
+CALLS = [
     ("lasso_inference", {"lam": 20, "sigma": 1}),
     ("lasso_inference", {}),
     ("boosting_inference", {"mstop": 20}),
@@ -15,14 +15,14 @@ _CALLS = [
     ("trend_inference", {}),
     ("factorial_inference", {}),
 ]
-_SHAPE = (200, 8)
+SHAPE = (200, 8)
 
 
 def rows() -> Iterator[Row]:
     imports = []
     with released_code() as before:
-        for call, options in _CALLS:
-            ours, theirs = (measure(c, call, _SHAPE, options, cold=True) for c in (ROOT, before))
+        for call, options in CALLS:
+            ours, theirs = (measure(c, call, SHAPE, options, cold=True) for c in (ROOT, before))
             imports.append((ours["import"], theirs["import"]))
             settings = ", ".join(f"{name}={value}" for name, value in options.items())
             yield (
@@ -31,6 +31,6 @@ def rows() -> Iterator[Row]:
                 "50%",
                 f"{RELEASE}: {seconds(theirs['cpu'])}",
             )
-    yield "`infer()`", seconds(measure(ROOT, "infer", _SHAPE, {}, cold=True)["cpu"]), "", ""
+    yield "`infer()`", seconds(measure(ROOT, "infer", SHAPE, {}, cold=True)["cpu"]), "", ""
     ours, theirs = map(median, zip(*imports, strict=True))
     yield "`import selinf`, wall time", seconds(ours), "1 s", f"{RELEASE}: {seconds(theirs)}"

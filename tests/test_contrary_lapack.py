@@ -1,11 +1,16 @@
 """The contrary factorizations are valid, and are not the ordinary ones."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.linalg
+import statsmodels.formula.api as smf
 from contrary_lapack import contrary_lapack
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from scipy import stats
+
+import selinf
 
 SHAPES = [(6, 3), (3, 6), (4, 4), (5, 1), (2, 3, 6, 3)]
 ROUNDING = 1e-12  # of sums of a few terms near 1
@@ -87,3 +92,47 @@ def test_correlated_draws_change_unless_they_use_a_cholesky_factor():
     assert not np.allclose(*both(lambda: rng(0).multivariate_normal(*law)))
     assert not np.allclose(*both(lambda: stats.multivariate_normal(*law).rvs(random_state=rng(0))))
     assert_array_equal(*both(lambda: rng(0).multivariate_normal(*law, method="cholesky")))
+
+
+def tied_table():
+    """Balanced levels tie singular values, and a cluster's own effect leaves it no residual."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(144, 3)), columns=list("abc"))
+    table = table.assign(k=list("pqrs") * 36, who=np.arange(144) // 8, lone=np.arange(144) < 8)
+    return table.assign(
+        y=table.a + table.b**2 + (table.k == "q") + table.lone + rng.normal(size=144)
+    )
+
+
+SEEDED_CALLS = {
+    "fitted": lambda t: selinf.infer(smf.ols("y ~ a + b + k", t).fit(), select="stepwise", rng=1),
+    "saturated": lambda t: selinf.infer("y ~ a + b + lone", t, cluster="who", share=0.7, rng=1),
+    "fission": lambda t: selinf.fission_inference("y ~ a + b + lone", t, cluster="who", rng=1),
+    "boosting": lambda t: selinf.boosting_inference(
+        "y ~ a + b + k", t, learners="split", share=0.7, rng=1
+    ),
+    "interactions": lambda t: selinf.interaction_inference("y ~ a + b + k", t, rng=1),
+    "given covariance": lambda t: selinf.interaction_inference(
+        "y ~ a + b + k", t, basis="quadratic", omega_cov=30 * np.eye(7), rng=1
+    ),
+    "factorial": lambda t: selinf.factorial_inference(
+        "y ~ k + lone", t, cluster="who", method="fission", select="lasso", lam=0.01, rng=1
+    ),
+    "trend": lambda t: selinf.trend_inference("y ~ a", t, rng=1),
+}
+
+
+@pytest.mark.parametrize("name", SEEDED_CALLS)
+def test_no_seeded_result_of_the_library_follows_a_free_choice(name):
+    def tables():
+        result = SEEDED_CALLS[name](tied_table())
+        if hasattr(result, "group_lasso_coef"):
+            return [result.table, result.main_coefficients(), result.group_lasso_coef.to_frame()]
+        return [result.table]
+
+    ordinary = tables()
+    with contrary_lapack():
+        contrary = tables()
+    for ours, theirs in zip(ordinary, contrary, strict=True):
+        assert len(ours)
+        assert_frame_equal(ours, theirs, rtol=1e-6)
