@@ -14,9 +14,9 @@ SATURATED = 1 - 1e-8  # a leverage at which no residual is left
 _BATCH_ROWS = 2048  # few enough to stay in the processor's cache
 # From this many clusters on, and up to this total leverage in each, a series is much quicker than
 # a decomposition of every block.
-_FEWEST_FOR_SERIES = 32
+_FEWEST_FOR_SERIES = 6
 _MOST_FOR_SERIES = 0.9
-_SERIES_TOLERANCE = 1e-11
+_SERIES_TOLERANCE = 1e-10  # of the last term, beside the values
 
 
 class _Batch(NamedTuple):
@@ -128,13 +128,14 @@ class HatBlocks:
         return values + vectors @ (change[..., None] * (vectors.mT @ values))
 
     def _binomial_series(self, values: Floats, power: float) -> Floats:
-        tolerance = _SERIES_TOLERANCE * np.abs(values).max(initial=0)
+        tolerance = _SERIES_TOLERANCE**2 * np.vdot(values, values)
         total = values.copy()
         term = values
         k = 0
-        while np.abs(term).max(initial=0) > tolerance:
+        while np.vdot(term, term) > tolerance:
             k += 1
-            term = self.times(term) * ((k - 1 - power) / k)
+            term = self.times(term)
+            term *= (k - 1 - power) / k
             total += term
         return total
 

@@ -148,8 +148,7 @@ class Sandwich(Noise):
         size = len(contrasts)
         if size == 1:
             return float(self.degrees_of_freedom(contrasts)[0])
-        columns = contrasts.T / np.linalg.norm(contrasts, axis=1)
-        columns = whitened(columns, columns)
+        columns = whitened(contrasts.T)
         df = self._approximate_wishart_df(columns)
         width = self.leverage.basis.shape[1]
         count = self.units.count
@@ -182,7 +181,7 @@ class Sandwich(Noise):
         scale = (leverage < SATURATED) * left ** (0.5 - self.power)
         if (scale != 1).any():
             columns = columns * self.units.on_rows(scale)[:, None]
-            columns = whitened(columns, columns)
+            columns = whitened(columns)
         size = columns.shape[1]
         if not size:
             return self.residual_df
@@ -210,12 +209,17 @@ def _over_all_pairs(fits: Floats) -> float:
     return float(np.einsum("satb,tasb->", T, T) + np.sum(T**2))
 
 
-def whitened(columns: Floats, partners: Floats) -> Floats:
-    """Combinations whose products with those of `partners` are I, less any that have none."""
-    products = columns.T @ partners
-    values, vectors = np.linalg.eigh(products)
-    kept = values > 1e-12 * max(values[-1], np.einsum("ij,ij->", columns, columns))
-    return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
+def whitened(columns: Floats, partners: Floats | None = None) -> Floats:
+    """Combinations whose products with those of `partners` are I, less any that have none.
+
+    By default the columns are their own partners.
+    """
+    squares = columns.T @ columns
+    products = squares if partners is None else columns.T @ partners
+    lengths = np.sqrt(np.maximum(np.diag(squares), 1e-300))
+    values, vectors = np.linalg.eigh(products / np.outer(lengths, lengths))
+    kept = values > 1e-12
+    return columns @ (vectors[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
 
 
 def smaller_gram(matrix: Floats) -> Floats:

@@ -320,7 +320,7 @@ class Regression(Estimator):
             return np.inf
         by_cell, by_arm, cells_in_arm = self._cells
         scores = by_cell.totals(contrasts, noise.sd).T
-        scores = whitened(scores, scores)
+        scores = whitened(scores)
         terms = np.empty(by_arm.count)
         for batch, own in zip(by_arm.batches, by_arm.blocks(scores), strict=True):
             terms[batch.units] = wishart_terms(smaller_gram(own))
