@@ -10,7 +10,7 @@ import selinf
 from benchmarks.measure import Row, cpu, in_fresh_process, seconds
 from selinf._problem.families import LOGISTIC, choose_family
 from selinf._problem.glm import WeightedColumns, fit_glm
-from selinf._problem.pseudo import linearise
+from selinf._problem.problem import linearise
 from selinf.simulation import glm_sample
 
 

@@ -25,7 +25,8 @@ def dependence(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
 
 def _in_order(evidence: Evidence, residual: Floats) -> list[Doubt]:
     steps = np.diff(evidence.y)
-    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    rises = np.sum(steps > 0)
+    falls = np.sum(steps < 0)
     if min(rises, falls) <= 0.05 * (rises + falls):  # sorting by the response would do it alone
         return []
     n = len(residual)
@@ -107,7 +108,8 @@ def _analysis_of_variance(residual: Floats, groups: Ints) -> float:
     Means that follow the column's values show a cause that was left out, and not clusters.
     """
     sizes = np.bincount(groups)
-    n, count = len(groups), len(sizes)
+    n = len(groups)
+    count = len(sizes)
     totals = np.bincount(groups, residual) / np.sqrt(sizes)
     trend = np.sqrt(sizes)[:, None] * np.vander(np.linspace(-1, 1, count), min(count // 2, 6))
     rough = totals - trend @ np.linalg.lstsq(trend, totals)[0]

@@ -118,8 +118,8 @@ class Evidence:
     @cached_property
     def studentised(self) -> Floats:
         """Residuals that have variance 1 if the model is right up to its scale."""
-        spread = np.sqrt(self.scale * np.maximum(1 - self.leverage, 1e-6))
-        return self.has_residual * self.fit.pearson / spread
+        sd = np.sqrt(self.scale * np.maximum(1 - self.leverage, 1e-6))
+        return self.has_residual * self.fit.pearson / sd
 
     @cached_property
     def unit_contrasts(self) -> Floats:
@@ -160,7 +160,8 @@ class Evidence:
 
     def _plotted_residual(self) -> Floats:
         """For a discrete law that fits, the randomised quantile residual, which is normal."""
-        family, predictor = self.family, self.fit.predictor
+        family = self.family
+        predictor = self.fit.predictor
         is_discrete = family.is_binary or (family.is_count and self.scale < 1.5)
         if family.has_row_weights or not is_discrete:
             return self.studentised
@@ -200,9 +201,9 @@ def checking_fit(model: Model, selected: Ints) -> tuple[GLMFit, Floats] | None:
 
 def upper_tail(value: Floats, variance: Floats, third: Floats) -> Floats:
     """The chance that a sum of mean 0 passes `value`, from a gamma law with its first cumulants."""
-    spread = np.sqrt(np.maximum(variance, 1e-300))
-    z = value / spread
-    skewness = np.maximum(third / np.maximum(spread, 1e-100) ** 3, 1e-3)
+    sd = np.sqrt(np.maximum(variance, 1e-300))
+    z = value / sd
+    skewness = np.maximum(third / np.maximum(sd, 1e-100) ** 3, 1e-3)
     shape = 4 / skewness**2
     skewed = gammaincc(shape, np.maximum(shape + 2 * z / skewness, 0))
     return np.where(skewness > 1e-3, skewed, ndtr(-z))

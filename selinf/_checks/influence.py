@@ -70,7 +70,8 @@ def _chance(evidence: Evidence, rows: Ints) -> Floats:
 def few_events(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt]:
     """Too few events for the normal approximation: in all, or behind one term."""
     remedy = "Merge rare levels, leave out sparse columns, or use fewer terms."
-    y, terms = evidence.y, evidence.terms
+    y = evidence.y
+    terms = evidence.terms
     prior = np.broadcast_to(evidence.family.prior, y.shape)
     events = round(float(prior @ y))
     if evidence.family.is_binary:

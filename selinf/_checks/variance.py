@@ -60,8 +60,8 @@ def _variance_drivers(evidence: Evidence) -> list[str]:
 
 def _association(columns: Floats, centred: Floats) -> Floats:
     """The size of each column's z-statistic for a correlation with a centred vector."""
-    spread = columns.std(axis=1)
-    length = np.where(spread > 1e-8, spread, np.inf) * np.linalg.norm(centred)
+    sd = columns.std(axis=1)
+    length = np.where(sd > 1e-8, sd, np.inf) * np.linalg.norm(centred)
     return np.abs(columns @ centred) / np.maximum(length, 1e-300)
 
 
@@ -158,7 +158,8 @@ def _excess_variation(evidence: Evidence, remedy: str) -> list[Doubt]:
 
 def not_beta(evidence: Evidence, found: Sequence[Doubt]) -> list[Doubt] | None:
     """Hausman's test: a beta fit matches log odds, and should match the plain means too."""
-    fit, family = evidence.fit, evidence.family
+    fit = evidence.fit
+    family = evidence.family
     X = evidence.frame.design.matrix
     if len(fit.coef) != X.shape[1] + 1:
         return None

@@ -12,8 +12,7 @@ from selinf._checks.registry import diagnose, without_evidence
 from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, Family
 from selinf._problem.glm import GLMFit, WeightedColumns
 from selinf._problem.noise import Noise
-from selinf._problem.problem import Problem
-from selinf._problem.pseudo import PseudoData
+from selinf._problem.problem import Problem, PseudoData
 from selinf._table.design import is_constant
 from selinf._table.model_frame import ModelFrame
 from selinf._table.redundancy import find_redundancy

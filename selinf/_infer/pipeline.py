@@ -10,15 +10,13 @@ import numpy as np
 from selinf._checks.doubt import Doubt
 from selinf._checks.registry import diagnose_slopes
 from selinf._infer.fitted import FittedModel
-from selinf._infer.prediction import Predictor, predict_fitted
-from selinf._infer.result import InferResult, Target
+from selinf._infer.result import InferResult, Predictor, Target, predict_fitted
 from selinf._law.conditional import conditional_law, conditional_laws, law_on
 from selinf._law.laws import Law
 from selinf._line.line import Line
 from selinf._line.targets import FullSlopes, RefittedSlopes, SelectedSlopes, Slopes
-from selinf._problem.model import Model
+from selinf._problem.model import Model, NoiseOptions
 from selinf._problem.problem import Problem
-from selinf._problem.variance import NoiseOptions
 from selinf._problem.wide import problem_of
 from selinf._result.notes import carving_note, guarantee, slope_target
 from selinf._result.tables import naive_table

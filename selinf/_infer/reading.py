@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON, Family, choose_family
-from selinf._problem.model import Model
+from selinf._problem.model import Model, NoiseOptions
 from selinf._problem.noise import Covariance, check_covariance
-from selinf._problem.variance import NoiseOptions
 from selinf._table.model_frame import ModelFrame
 from selinf._table.reading import Policy, model_frame
 from selinf._utils.arguments import counted, term_names

@@ -10,11 +10,12 @@ import pandas as pd
 
 from selinf._infer import wording
 from selinf._law.laws import Law
+from selinf._problem.model import Model
 from selinf._result.result import ConditionalResult
 from selinf._result.tables import tests_table
 from selinf._table.model_frame import ModelFrame
-from selinf._table.sources import text_index
-from selinf._utils.arrays import Floats
+from selinf._table.sources import as_table, as_vector, has_row_labels, text_index
+from selinf._utils.arrays import Floats, Ints
 
 Target = Literal["full", "selected"]
 
@@ -104,3 +105,53 @@ class InferResult(ConditionalResult):
         is taken from `new`. A statsmodels result gives its own predictions, from all its terms.
         """
         return self._predict(new, {"offset": offset, "exposure": exposure})
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """The model fitted again to the selected columns alone."""
+
+    model: Model
+    columns: Ints
+    named: dict[str, str]  # the columns that gave `offset` and `exposure`
+
+    @cached_property
+    def _coef(self) -> Floats:
+        design = self.model.frame.design.subset(self.columns)
+        return self.model.fit(design)[0].coef
+
+    def __call__(self, new: Any, given: dict[str, Any]) -> pd.Series:
+        frame = self.model.frame
+        family = self.model.family
+        design = frame.design
+        if new is None:
+            X = design.matrix[:, self.columns]
+            offset = self.model.offset
+            index = frame.response.index
+        else:
+            table = as_table(new, "new")
+            coded = frame.transform(table).to_numpy()[:, self.columns]
+            X = (coded - design.mean[self.columns]) / design.sd[self.columns]
+            offset = self._offset(table, has_row_labels(new), given)
+            index = table.index
+        mean = family.mean(self._coef[0] + X @ self._coef[1:] + offset)
+        return pd.Series(mean, index, name="prediction")
+
+    def _offset(self, table: pd.DataFrame, indexed: bool, given: dict[str, Any]) -> Floats:
+        per_row = {}
+        for argument, value in given.items():
+            value = self.named.get(argument) if value is None else value
+            if value is not None:
+                per_row[argument] = as_vector(value, argument, table, indexed)
+            elif argument in self.model.frame.per_row:
+                raise ValueError(f"The model has an `{argument}`; give the new rows' too.")
+        rows = np.ones(len(table), dtype=bool)
+        return self.model.family.offset(ModelFrame(table, table.iloc[:, 0], per_row, rows))
+
+
+def predict_fitted(results: Any, new: Any, given: dict[str, Any]) -> pd.Series:
+    """A statsmodels result cannot be fitted again in general, so its own predictions stand."""
+    options = {name: value for name, value in given.items() if value is not None}
+    predicted = results.predict(exog=new, **options)
+    predicted = getattr(predicted, "predicted_values", predicted)
+    return pd.DataFrame(predicted) if np.ndim(predicted) == 2 else pd.Series(predicted)

@@ -8,7 +8,7 @@ from selinf._law.horizon import follow
 from selinf._law.laws import Law, TruncatedChi, TruncatedNormal
 from selinf._law.sampling import Sampler
 from selinf._line.intervals import WHOLE_LINE, IntervalSet
-from selinf._line.line import Event, Line, OverBudget, Rerun, Search, has_room
+from selinf._line.line import Event, Line, OverBudget, Rerun, Search, is_interior
 from selinf._rule.base import Selection
 from selinf._utils.parallel import each
 
@@ -22,7 +22,7 @@ def conditional_law(line: Line, event: Event, sampler: Sampler | None = None) ->
     if not isinstance(event, IntervalSet):
         assert sampler is not None
         return sampler.law(line, event)
-    if not has_room(event):
+    if not is_interior(event):
         raise ValueError(
             f"The data lie exactly where the selection changes, so `{line.name}` has no interval. "
             "Such ties come from round numbers, or from boosting on after the fit has converged; "

@@ -12,7 +12,7 @@ from scipy.special import logit
 
 from selinf._law.laws import Law
 from selinf._line.intervals import IntervalSet
-from selinf._line.line import has_room
+from selinf._line.line import is_interior
 
 _LEVEL = 0.9999  # up to which the bound holds
 _TOLERANCE = 1e-7  # of a tail probability, relatively
@@ -39,7 +39,7 @@ def follow(
     """
     horizon = {side: _first_horizon(z, side) for side in (-1.0, 1.0)}
     known = narrow(possible & IntervalSet([(-horizon[-1], horizon[1])]))
-    if not has_room(known):
+    if not is_interior(known):
         return known
     rests = {side: possible & _between(side, horizon[side], math.inf) for side in horizon}
     while sides := [side for side, rest in rests.items() if _matters(known, rest, side, law_of)]:
@@ -72,7 +72,8 @@ def _matters(
 ) -> bool:
     if not len(rest):
         return False
-    without, including = law_of(known), law_of(known | rest)
+    without = law_of(known)
+    including = law_of(known | rest)
     p_values = without.p_value(), including.p_value()
     if not math.isclose(*p_values, rel_tol=_TOLERANCE, abs_tol=_LEAST_P):
         return True

@@ -61,9 +61,11 @@ class Law(ABC):
 
         # An estimate near an edge has a remote limit, so the bracket grows as long as it must.
         side = 1.0 if excess(0.0) < 0 else -1.0
-        near, far = 0.0, 2 * side
+        near = 0.0
+        far = 2 * side
         while side * excess(far) < 0:
-            near, far = far, 4 * far
+            near = far
+            far = 4 * far
             if abs(far) > 1e100:  # its cube would overflow
                 return side * np.inf
         return float(self.estimate + self.std_error * root(excess, near, far, 1e-11))

@@ -135,7 +135,8 @@ class Sampler:
             return [(stats.norm, observed)]
         if self.proposal == "uniform":
             pilot = np.linspace(0 if df else low - 6, high + 6, 100)
-            inside, step = [observed, *filter(accepts, pilot)], pilot[1] - pilot[0]
+            inside = [observed, *filter(accepts, pilot)]
+            step = pilot[1] - pilot[0]
             return [(stats.uniform, min(inside) - step, np.ptp(inside) + 2 * step)]
         # The null law's mass lies at the region's edge nearest 0, anywhere up to the estimate.
         # Confidence limits depend on the edges next to the estimate, and on remote parts.

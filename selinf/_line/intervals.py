@@ -10,7 +10,8 @@ from selinf._utils.arrays import Floats
 
 def overlap(first: Floats, second: Floats) -> Floats:
     """The intervals that two sorted lists of disjoint intervals share."""
-    ours, theirs = first.tolist(), second.tolist()
+    ours = first.tolist()
+    theirs = second.tolist()
     found = []
     i = j = 0
     while i < len(ours) and j < len(theirs):
@@ -18,7 +19,8 @@ def overlap(first: Floats, second: Floats) -> Floats:
         high = min(ours[i][1], theirs[j][1])
         if low < high:
             found.append((low, high))
-        i, j = i + (ours[i][1] == high), j + (theirs[j][1] == high)
+        i = i + (ours[i][1] == high)
+        j = j + (theirs[j][1] == high)
     return np.array(found, dtype=float).reshape(-1, 2)
 
 

@@ -175,6 +175,6 @@ class Line:
         return replace(self, weights=factor * self.weights, std_error=factor * self.std_error)
 
 
-def has_room(region: IntervalSet) -> bool:
-    """Whether a region has positions on both sides of the observed one."""
+def is_interior(region: IntervalSet) -> bool:
+    """Whether the observed position is inside a region, and not on its edge."""
     return -1e-11 in region and 1e-11 in region

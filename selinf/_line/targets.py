@@ -10,12 +10,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 from selinf._line.line import Estimates, Line
 from selinf._problem.glm import GLMFit, WeightedColumns
-from selinf._problem.model import Model
+from selinf._problem.model import Model, NoiseOptions, measure_noise
 from selinf._problem.noise import Noise
 from selinf._problem.problem import Problem
 from selinf._problem.splitting import noise_ratio
 from selinf._problem.subspaces import BlockModel
-from selinf._problem.variance import NoiseOptions, measure_noise
 from selinf._utils.arrays import Floats, Ints
 
 

@@ -143,7 +143,8 @@ def fit_glm(X: Floats, y: Floats, family: Family, offset: Floats) -> GLMFit:
                 break
         else:
             break
-        fit, loss = trial, trial_loss
+        fit = trial
+        loss = trial_loss
         if converged and fit.precision < 1e11:  # beyond that, a beta response has no noise
             return fit
     size = np.abs(step[1:])

@@ -1,4 +1,7 @@
-"""A model reduced to what selection and inference need: a linear model with a known noise."""
+"""A model reduced to what selection and inference need: a linear model with a known noise.
+
+For a GLM that is its last least-squares step, frozen as pseudo-data.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,16 +11,67 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from selinf._problem.glm import GLMFit, WeightedColumns
-from selinf._problem.model import Model
+from selinf._problem.model import Model, NoiseOptions, measure_noise
 from selinf._problem.noise import Noise
-from selinf._problem.pseudo import PseudoData, linearise, reweighted
 from selinf._problem.splitting import NoisyCopy
-from selinf._problem.variance import NoiseOptions, measure_noise
 from selinf._table.model_frame import ModelFrame
 from selinf._table.redundancy import Redundancy, aliased
 from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints, Mask
 from selinf._utils.seeds import private_stream
+
+
+@dataclass(frozen=True, eq=False)
+class PseudoData:
+    """The response z and the columns U, both orthogonal to the intercept's column.
+
+    The errors in z are the full fit's Pearson residuals. Where U has other weights than that fit,
+    `source` has the fit's, and `response_to` carries errors from the one to the other.
+    """
+
+    z: Floats
+    columns: WeightedColumns  # U, but for `scale`
+    scale: Floats | None = None  # of each column, if they are not to be standardised
+    source: WeightedColumns | None = None
+
+    @cached_property
+    def U(self) -> Floats:
+        U = self.columns.matrix()
+        if self.scale is not None:
+            U *= self.scale
+        return U
+
+    @property
+    def fitted_columns(self) -> WeightedColumns:
+        """With the full fit's weights."""
+        return self.source or self.columns
+
+    def response_to(self, errors: Floats) -> Floats:
+        """How z moves with each column of errors in the full fit's rows."""
+        if self.source is None:
+            root = self.columns.root
+            return errors - np.outer(root, root @ errors / (root @ root))
+        slopes = self.source.solve(self.source.cross(errors))
+        return self.columns.times(slopes) + self.columns.residuals(self.source.residuals(errors))
+
+
+def linearise(
+    fit: GLMFit, columns: WeightedColumns, offset: Floats, scale: Floats | None = None
+) -> PseudoData:
+    """The pseudo-data of a fit, whose weights `columns` has."""
+    predictor = fit.predictor - offset
+    centre = (fit.weight @ predictor + fit.residual.sum()) / fit.weight.sum()
+    return PseudoData(columns.root * (predictor - centre) + fit.pearson, columns, scale)
+
+
+def reweighted(
+    fit: GLMFit, source: WeightedColumns, weight: Floats, scale: Floats | None = None
+) -> PseudoData:
+    """Pseudo-data with a `weight` of their own, whose least-squares slopes are still the fit's."""
+    columns = WeightedColumns(source.X, weight)
+    residual = columns.residuals(source.residuals(fit.pearson[:, None]))
+    z = columns.times(fit.coef[1:, None]) + residual
+    return PseudoData(z[:, 0], columns, scale, source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +133,8 @@ class Problem:
     @cached_property
     def gram(self) -> Floats:
         """U'U."""
-        gram, scale = self.pseudo.columns.gram(), self.pseudo.scale
+        gram = self.pseudo.columns.gram()
+        scale = self.pseudo.scale
         return gram if scale is None else gram * np.outer(scale, scale)
 
     def products_with(self, columns: Ints) -> Floats:
@@ -120,7 +175,8 @@ class Candidates:
 
     @classmethod
     def of(cls, problem: "Problem") -> "Candidates":
-        frame, U = problem.frame, problem.pseudo.U
+        frame = problem.frame
+        U = problem.pseudo.U
         free = ~np.isin(frame.term_of_column, frame.kept_positions)
         terms, sizes = np.unique(frame.term_of_column[free], return_counts=True)
         starts = np.append(0, np.cumsum(sizes))

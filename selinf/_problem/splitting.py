@@ -109,7 +109,8 @@ def held_out_folds(folds: Any, frame: ModelFrame, rng: np.random.Generator) -> l
 
 def held_out_split(train: Any, frame: ModelFrame, rng: np.random.Generator) -> Mask:
     """The validation rows, from the training fraction or the training rows' positions."""
-    n, given = len(frame), len(frame.rows)
+    n = len(frame)
+    given = len(frame.rows)
     if np.ndim(train) == 0:
         ranks, units = shuffled_units(len(frame), frame.clusters, rng)
         held_out = ranks >= round(check_fraction("train", train) * units)

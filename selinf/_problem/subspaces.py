@@ -93,7 +93,8 @@ class BlockModel:
     def adjusted(self, names: Collection[str]) -> tuple[Floats, Floats, Floats]:
         """The SVD of what the other blocks leave of these, each scaled by its entry in `norms`."""
         own = np.array([owner in names for owner in self._owners])
-        others, part = orthonormal(self._columns[:, ~own]), self._columns[:, own]
+        others = orthonormal(self._columns[:, ~own])
+        part = self._columns[:, own]
         left, singular, right = np.linalg.svd(
             part - others @ (others.T @ part), full_matrices=False
         )

@@ -7,11 +7,9 @@ from scipy.special import stdtrit
 
 from selinf._problem.families import GAUSSIAN
 from selinf._problem.glm import GLMFit, WeightedColumns
-from selinf._problem.model import Model
+from selinf._problem.model import Model, NoiseOptions, measure_noise
 from selinf._problem.noise import LEAST_DF, Noise, require_df
-from selinf._problem.problem import Problem
-from selinf._problem.pseudo import PseudoData, linearise
-from selinf._problem.variance import NoiseOptions, measure_noise
+from selinf._problem.problem import Problem, PseudoData, linearise
 from selinf._utils.arguments import counted
 from selinf._utils.arrays import Floats, Ints
 

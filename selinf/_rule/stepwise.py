@@ -96,11 +96,17 @@ class StepwiseSelection(Selection):
         products themselves, with the slopes in the place of the scores.
         """
         candidates = self._candidates
-        starts, sizes, n = candidates.starts, candidates.sizes, len(self._f)
+        starts = candidates.starts
+        sizes = candidates.sizes
+        n = len(self._f)
         if self._direction == "forward":
-            matrix, values, sign = candidates.gram, scores.copy(), 1
+            matrix = candidates.gram
+            values = scores.copy()
+            sign = 1
         else:
-            matrix, values, sign = self._inverse, self._inverse @ scores, -1
+            matrix = self._inverse
+            values = self._inverse @ scores
+            sign = -1
             total -= float(values @ scores)
         diagonal = np.diag(matrix).copy()
         floor = 1e-9 * diagonal

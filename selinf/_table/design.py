@@ -31,9 +31,9 @@ class Design:
         # Dividing by the largest entry first keeps the squares of extreme units in range.
         largest = np.maximum(matrix.max(axis=0), -matrix.min(axis=0))
         matrix /= np.where(constant, np.inf, largest)
-        spread = np.sqrt(np.einsum("ij,ij->j", matrix, matrix) / len(matrix))
-        matrix /= np.where(constant, 1, spread)
-        return cls(matrix, tuple(names), mean, largest * spread)
+        sd = np.sqrt(np.einsum("ij,ij->j", matrix, matrix) / len(matrix))
+        matrix /= np.where(constant, 1, sd)
+        return cls(matrix, tuple(names), mean, largest * sd)
 
     def subset(self, columns: Ints | Mask) -> "Design":
         names = tuple(np.array(self.names, dtype=object)[columns])

@@ -194,7 +194,8 @@ def _sides(text: str, hidden: str, aliases: ColumnAliases, dot: list[str]) -> tu
             f"The formula {text!r} cannot be read: {reason} Put a name between backticks if it "
             "is a number, or has spaces or symbols."
         ) from error
-    left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    left = getattr(parsed, "lhs", None)
+    right = getattr(parsed, "rhs", None)
     if left is None or isinstance(left, tuple) or isinstance(right, tuple) or len(left) != 1:
         raise ValueError(f"The formula {text!r} must have the form 'response ~ terms'.")
     return left, right

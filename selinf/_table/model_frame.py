@@ -195,10 +195,10 @@ def _like(column: pd.Series, original: pd.Series) -> pd.Series:
     levels = original.cat.categories
     code_of = {appearance(level): code for code, level in enumerate(levels)}
     row_labels, labels = pd.factorize(column)
-    unseen = [label for label in labels if appearance(label) not in code_of]
-    if unseen:
+    unknown = [label for label in labels if appearance(label) not in code_of]
+    if unknown:
         raise ValueError(
-            f"`{name}` has {listing(unseen)} in the new rows, but the model knows only the levels "
+            f"`{name}` has {listing(unknown)} in the new rows, but the model knows only the levels "
             f"{listing(levels, 12)}."
         )
     codes = np.array([code_of[appearance(label)] for label in labels], dtype=int)

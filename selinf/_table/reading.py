@@ -252,7 +252,8 @@ class _Reader:
         if response.shape[1] != 1:
             self.fail(f"The left side of {formula.text!r} must give one column.")
         if formula.looks_back:
-            features, response = features[self.rows], response[self.rows]
+            features = features[self.rows]
+            response = response[self.rows]
         self.table = features
         self.vectors["y"] = response.iloc[:, 0]
         self._drop_incomplete(undefined=True)

@@ -54,7 +54,8 @@ def _probe(rows: int) -> Floats:
 
 def duplicates(design: Design) -> dict[str, str]:
     """Each column that equals an earlier one, up to its units, with the earliest such."""
-    matrix, n = design.matrix, len(design.matrix)
+    matrix = design.matrix
+    n = len(design.matrix)
     # Copies have the same projection on any vector, so only near neighbours need comparing.
     projection = np.abs(_probe(n) @ matrix) / n
     order = np.argsort(projection, kind="stable")

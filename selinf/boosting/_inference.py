@@ -290,7 +290,8 @@ def _groups(joint: Any, blocks: list[Learner], chosen: list[Learner]) -> dict[st
         columns = [block.column for block in chosen]
         owner = {block.name: block.column for block in chosen if columns.count(block.column) > 1}
     elif joint is None or isinstance(joint, Mapping):
-        owner, names = {}, [block.name for block in blocks]
+        owner = {}
+        names = [block.name for block in blocks]
         for group, members in (joint or {}).items():
             if isinstance(members, str) or (group in names and group not in members):
                 raise ValueError(
@@ -315,7 +316,8 @@ def _groups(joint: Any, blocks: list[Learner], chosen: list[Learner]) -> dict[st
 
 
 def _conditioning(booster: Booster, method: Method) -> str:
-    rule, runs = booster.stop, len(booster.smoothers.trains) - 1
+    rule = booster.stop
+    runs = len(booster.smoothers.trains) - 1
     event = "every choice of the path" if method == "path" else "the set of selected learners"
     if isinstance(rule, Stability):
         how = f"those among the first {rule.q} in {rule.threshold:.0%} of {runs} half-samples"

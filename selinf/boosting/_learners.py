@@ -64,7 +64,8 @@ class Linear:
         if is_categorical(values):
             if len(values.cat.categories) > 2:
                 raise ValueError(f"`{name}` has more than two levels; use a Factor learner.")
-            name, values = f"{name}[{values.cat.categories[1]}]", values.cat.codes
+            name = f"{name}[{values.cat.categories[1]}]"
+            values = values.cat.codes
         x = values.to_numpy(float)
         basis = partial(_centred, x.mean())
         return Learner(name, self.column, basis(x), basis=basis, is_slope=True)

@@ -95,8 +95,8 @@ class BoostingResult(TermsResult):
         """The standard deviation of each learner's fit after each step, signed for a slope."""
         sizes = {}
         for block, coef in self._parts():
-            spread = np.atleast_2d(np.cov(block.design.T, ddof=0))
-            size = np.sqrt(np.einsum("mi,ij,mj->m", coef, spread, coef).clip(0))
+            covariance = np.atleast_2d(np.cov(block.design.T, ddof=0))
+            size = np.sqrt(np.einsum("mi,ij,mj->m", coef, covariance, coef).clip(0))
             sizes[block.name] = size * np.sign(coef[:, 0]) if block.is_slope else size
         return pd.DataFrame(sizes).rename_axis("step")
 

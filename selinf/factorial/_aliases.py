@@ -78,7 +78,8 @@ class AliasStructure:
 
     def has_twin(self, effect: Effect, among: Iterable[Effect]) -> bool:
         """Whether one of these effects has all of this one's contrasts."""
-        aliases, width = self.of(effect), self.layout.width(effect)
+        aliases = self.of(effect)
+        width = self.layout.width(effect)
         return any(aliases.get(other) == width for other in among)
 
     @cached_property

@@ -248,7 +248,8 @@ class Analysis:
     @cached_property
     def aliases(self) -> list[tuple[str, str, int]]:
         """An effect, what it is aliased with, and the number of contrasts that they share."""
-        search, layout = self.alias_search, self.layout
+        search = self.alias_search
+        layout = self.layout
         if not (search.is_fraction or (layout.kept and search.is_orthogonal)):
             return []
         every = chain.from_iterable(map(layout.effects, range(1, search.order + 1)))
@@ -271,7 +272,9 @@ class Analysis:
 
     @cached_property
     def working_model(self) -> WorkingModel:
-        whole, selecting, inferring = self.whole, self.screening.estimator, self.inferring
+        whole = self.whole
+        selecting = self.screening.estimator
+        inferring = self.inferring
         if not isinstance(whole, ArmMeans):
             raise ValueError(
                 "Contrasts of arms, and the best arm, need the paper's analysis by arm means: "

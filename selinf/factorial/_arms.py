@@ -34,7 +34,8 @@ def to_effects(by_arm: Floats) -> Floats:
 def to_arms(effects: Floats) -> Floats:
     values = effects.astype(float)
     for _ in range(len(values).bit_length() - 1):
-        without, effect = values[::2], values[1::2]
+        without = values[::2]
+        effect = values[1::2]
         values = np.concatenate([without - effect, without + effect])
     return values
 
@@ -131,7 +132,8 @@ class Arms:
         cells_in_arm = count if cluster is None else np.bincount(cell_arm)
         single = cells_in_arm == 1
         if single.any() and singletons == "raise":
-            unit, arms = "row" if cluster is None else "cluster", np.flatnonzero(single)
+            unit = "row" if cluster is None else "cluster"
+            arms = np.flatnonzero(single)
             by_regression = 'covariance="lenth"' if count.max() == 1 else 'average="rows"'
             raise ValueError(
                 f"{counted(len(arms), 'arm')} with only one {unit} can show no variance: "

@@ -208,7 +208,8 @@ def _cautious_covariance(arms: Arms, weights: Floats) -> Floats:
 
     A few skewed or binary rows often show too little spread, just when their mean is off.
     """
-    own, pooled = arms.covariance_with(weights), weights * arms.pooled_variance
+    own = arms.covariance_with(weights)
+    pooled = weights * arms.pooled_variance
     shortfall = max(1 - float(weights @ own) / float(weights @ pooled), 0.0)
     return own + shortfall * pooled
 
@@ -226,7 +227,8 @@ def _tuned_threshold(gaps: Floats, noises: Iterable[Floats]) -> float:
     """
     # Rivals that the model cannot tell apart move as one, and only the nearest can matter.
     _, members, sizes = np.unique(gaps, return_index=True, return_counts=True)
-    members, sizes = members[:_MOST_GROUPS], sizes[:_MOST_GROUPS]
+    members = members[:_MOST_GROUPS]
+    sizes = sizes[:_MOST_GROUPS]
     if len(members) == 1:
         return 0.0
     noise = np.array([draw[members] for draw in noises])

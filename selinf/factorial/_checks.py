@@ -49,7 +49,8 @@ def diagnose_factorial(analysis: Analysis, frame: ModelFrame) -> Diagnosis:
 
 
 def _evidence(analysis: Analysis, frame: ModelFrame) -> Evidence:
-    layout, estimator = analysis.layout, analysis.whole
+    layout = analysis.layout
+    estimator = analysis.whole
     assumed = Assumed(
         GAUSSIAN,
         model_variance=analysis.plan.covariance == "model",
@@ -72,7 +73,8 @@ def _evidence(analysis: Analysis, frame: ModelFrame) -> Evidence:
 
 def _weak_effects(analysis: Analysis) -> list[Doubt]:
     """The selected effects whose true size could be as small as their threshold."""
-    plan, screening = analysis.plan, analysis.screening
+    plan = analysis.plan
+    screening = analysis.screening
     df, residual_df, length, size, _ = (column[screening.passed] for column in screening.tests)
     threshold = screening.cutoffs[screening.passed]
     if plan.is_lasso:
@@ -133,7 +135,8 @@ def _lone_cells(analysis: Analysis) -> list[Doubt]:
 
 def _dependence(analysis: Analysis, evidence: Evidence) -> list[Doubt]:
     """Of the selected effects, and of every main one, whose selection may be at fault too."""
-    layout, screening = analysis.layout, analysis.screening
+    layout = analysis.layout
+    screening = analysis.screening
     mains = [effect for effect in layout.effects(1) if effect in screening.tried]
     most = min(_MOST_TERMS, max(_MOST_CELLS // len(layout), 1))
     effects = list(dict.fromkeys([*screening.selected, *mains]))[:most]

@@ -31,7 +31,9 @@ def _products(
     members = csr_array((np.ones(len(order)), order, bounds), shape=(len(ends), len(order)))
     totals = members @ scores
     square = error**2
-    squares, fourths, sixths = members @ square, members @ square**2, members @ (square**2 * square)
+    squares = members @ square
+    fourths = members @ square**2
+    sixths = members @ (square**2 * square)
     # Residuals in one arm are negatively correlated.
     group = np.repeat(np.arange(len(ends)), np.diff(bounds))
     cell, _ = pd.factorize(group * len(count) + arm[order])

@@ -163,7 +163,8 @@ def factorial_inference(
         check_choice("average", average, ["arms", "rows"])
     if covariance in ("model", "lenth") and cluster is not None:
         raise ValueError(f'covariance="{covariance}" takes rows to be independent; leave it out.')
-    kept, traits = term_names(keep), term_names(moderators)
+    kept = term_names(keep)
+    traits = term_names(moderators)
     factors: tuple[DesignFactor | Slope, ...] = ()
 
     def check_factors(frame: ModelFrame) -> None:

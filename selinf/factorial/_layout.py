@@ -68,7 +68,7 @@ class Slope:
 
     name: str
     values: Floats  # standardised
-    spread: float
+    sd: float
 
     is_moderator = True
     width = 1
@@ -80,7 +80,7 @@ class Slope:
         return replace(self, values=self.values[rows])
 
     def deviations(self) -> Labelled:
-        return [self.name], np.array([[1 / self.spread]])
+        return [self.name], np.array([[1 / self.sd]])
 
     def differences(self, baseline: int) -> Labelled:
         return self.deviations()
@@ -131,7 +131,8 @@ class Layout:
 
     def count_effects(self, top: int) -> int:
         """The number of those up to this order."""
-        factors, traits = len(self.factors), len(self.moderators)
+        factors = len(self.factors)
+        traits = len(self.moderators)
         return sum(comb(factors, order) - comb(traits, order) for order in range(1, top + 1))
 
     def term(self, effect: Effect) -> str:

@@ -12,7 +12,8 @@ _MOST_EFFECTS = 20_000  # among which orthogonal contrasts are sought
 
 def pseudo_standard_error(layout: Layout) -> tuple[float, float]:
     """Lenth's estimate of the noise's standard deviation, and its degrees of freedom."""
-    rows, count = len(layout), len(layout.factors)
+    rows = len(layout)
+    count = len(layout.factors)
     mains = np.column_stack([np.ones(rows), *(factor.columns() for factor in layout.factors)])
     is_orthogonal = mains.shape[1] == count + 1 and np.allclose(
         mains.T @ mains, rows * np.eye(count + 1)

@@ -20,7 +20,8 @@ _STRONG_ASSOCIATION = 0.1  # Cramér's V
 
 def analysis_notes(analysis: Analysis, read_as: list[str]) -> list[str]:
     """`read_as` says how the kept terms, moderators and weights were read."""
-    whole, plan = analysis.whole, analysis.plan
+    whole = analysis.whole
+    plan = analysis.plan
     guarantee = plan.guarantee(analysis.layout.count_effects(plan.top))
     if isinstance(whole, Regression):
         own = [*_target_notes(whole), guarantee, _variance_note(whole, plan)]
@@ -30,7 +31,9 @@ def analysis_notes(analysis: Analysis, read_as: list[str]) -> list[str]:
 
 
 def _arm_means_notes(analysis: Analysis, guarantee: str) -> list[str]:
-    whole, inferring, plan = analysis.whole, analysis.inferring, analysis.plan
+    whole = analysis.whole
+    inferring = analysis.inferring
+    plan = analysis.plan
     assert isinstance(whole, ArmMeans) and isinstance(inferring, ArmMeans)
     later = [f"{name}={pair[1]}" for name, pair in whole.factors.levels.items()]
     if analysis.screening.estimator is not whole:
@@ -106,7 +109,8 @@ def _variance_note(regression: Regression, plan: Plan) -> str:
 
 
 def _design_notes(analysis: Analysis) -> Iterator[str]:
-    layout, is_fraction = analysis.layout, analysis.alias_search.is_fraction
+    layout = analysis.layout
+    is_fraction = analysis.alias_search.is_fraction
     if is_fraction:
         yield _fraction(analysis)
     blocks = " + ".join(layout.kept)
@@ -138,7 +142,8 @@ def _design_notes(analysis: Analysis) -> Iterator[str]:
 
 
 def _fraction(analysis: Analysis) -> str:
-    layout, order = analysis.layout, analysis.alias_search.order
+    layout = analysis.layout
+    order = analysis.alias_search.order
     aliases: dict[str, list[str]] = {term: [] for term in analysis.selected}
     for term, alias, _ in analysis.aliases:
         if term in aliases:
@@ -160,12 +165,14 @@ def _fraction(analysis: Analysis) -> str:
 def _associated(layout: Layout) -> list[str]:
     """The two randomised factors that are most strongly tied, if that is beyond chance."""
     randomised = [j for j, factor in layout.labelled.items() if not factor.is_moderator]
-    strongest, names = _STRONG_ASSOCIATION, []
+    strongest = _STRONG_ASSOCIATION
+    names = []
     for pair in combinations(randomised, 2):
         counts = layout.counts(pair)
         even = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(layout)
         statistic = np.sum((counts - even) ** 2 / even)
         strength = np.sqrt(statistic / len(layout) / (min(counts.shape) - 1))
         if strength > strongest and chdtrc(layout.width(pair), statistic) < 1e-5:
-            strongest, names = strength, [layout.factors[j].name for j in pair]
+            strongest = strength
+            names = [layout.factors[j].name for j in pair]
     return names

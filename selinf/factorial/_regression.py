@@ -120,7 +120,8 @@ class Regression(Estimator):
         return basis, basis.T @ columns
 
     def _check_size(self, columns: int) -> None:
-        what, way_out = "A regression would have {}", "lower `max_order`, or merge levels"
+        what = "A regression would have {}"
+        way_out = "lower `max_order`, or merge levels"
         limits.check_limit(columns, limits.DUMMY_COLUMNS, f"{what} columns", way_out)
         cells = 5 * columns * len(self.rows)  # with its working copies
         limits.check_limit(cells, limits.MATRIX_CELLS, f"{what} numbers in memory", way_out)
@@ -152,7 +153,8 @@ class Regression(Estimator):
     def _can_fit(self, order: int) -> bool:
         layout = self.layout
         widths = np.poly([-factor.width for factor in layout.factors])  # their sums, by order
-        columns, arms = widths[: order + 1].sum(), len(layout.arm_sizes)
+        columns = widths[: order + 1].sum()
+        arms = len(layout.arm_sizes)
         is_small = columns <= _MOST_SHARED_COLUMNS and columns * len(layout) <= _MOST_ARM_CELLS
         return 2 * arms <= len(layout) and is_small and (layout.is_complete or 2 * columns <= arms)
 
@@ -165,7 +167,8 @@ class Regression(Estimator):
     @cached_property
     def arms_recur(self) -> bool:
         """Whether the arms' own means can be fitted, and leave residuals enough."""
-        layout, arms = self.layout, len(self.layout.arm_sizes)
+        layout = self.layout
+        arms = len(self.layout.arm_sizes)
         has_slopes = len(layout.labelled) < len(layout.factors)
         is_small = arms <= _MOST_ARMS and arms * len(layout) <= _MOST_ARM_CELLS
         return 2 * arms <= len(layout) and is_small and not has_slopes
@@ -182,7 +185,8 @@ class Regression(Estimator):
         Where arms have unequal sizes, interactions that a regression leaves out add to its error,
         and only its own residuals show that.
         """
-        layout, sizes = self.layout, self.layout.arm_sizes
+        layout = self.layout
+        sizes = self.layout.arm_sizes
         if self.covariance not in ("direct", "robust", "model"):
             return False
         if sizes.min() < 2 or not self.arms_recur:
@@ -215,8 +219,10 @@ class Regression(Estimator):
         )
 
     def _fit(self, effect: Effect) -> _EffectFit:
-        layout, rows = self.layout, len(self.rows)
-        basis, order = self._additive_basis, len(effect)
+        layout = self.layout
+        rows = len(self.rows)
+        basis = self._additive_basis
+        order = len(effect)
         if model := self.shared_model(order):
             within, to_coefficients = added_basis(model.own_part(effect), np.empty(0), rows)
             columns = model.basis @ within

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,15 +12,20 @@ from numpy.typing import ArrayLike
 
 from selinf import plots
 from selinf._result.result import Result
+from selinf._result.tables import term_table
 from selinf._utils.arguments import check_choice, check_flag, check_positive
 from selinf._utils.arrays import Floats
-from selinf.factorial import _conjoint as conjoint
 from selinf.factorial._analysis import Analysis
 from selinf.factorial._best import BestArm, RivalArms, RivalContrasts, Rivals, best_of
 from selinf.factorial._contrasts import Contrasts
+from selinf.factorial._reading import position_of, require_factor
+from selinf.plots._conjoint import dots_and_whiskers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_DRAWN = ["estimate", "conf_low", "conf_high"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -117,7 +123,7 @@ class FactorialResult(Result):
         >>> result.amce({"brand": "sony"}).index.tolist()
         ['brand[canon]', 'brand[nikon]', 'brand[panasonic]']
         """
-        baselines = None if baseline is None else conjoint.baselines(self._analysis, baseline)
+        baselines = None if baseline is None else _baselines(self._analysis, baseline)
         if check_flag("every_factor", every_factor):
             return self._analysis.every_amce(baselines or {}, self.level)
         return self._analysis.amce(baselines, self.level)
@@ -145,7 +151,7 @@ class FactorialResult(Result):
         >>> result.marginal_means()["estimate"].round(2).iloc[[0, -1]].to_dict()
         {'price[79]': 0.46, 'price[279]': 0.04}
         """
-        return conjoint.marginal_means(self._analysis, by, self.level)
+        return _marginal_means(self._analysis, by, self.level)
 
     def plot_amce(
         self, baseline: Mapping[str, Any] | None = None, ax: "Axes | None" = None
@@ -154,15 +160,15 @@ class FactorialResult(Result):
 
         A hollow dot marks each baseline.
         """
-        baselines = conjoint.baselines(self._analysis, {} if baseline is None else baseline)
-        return conjoint.plot_amce(self._analysis, baselines, self.level, ax)
+        baselines = _baselines(self._analysis, {} if baseline is None else baseline)
+        return _plot_amce(self._analysis, baselines, self.level, ax)
 
     def plot_marginal_means(self, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw ``marginal_means(by)``, on `ax` or on a new figure.
 
         Each level of `by` has its own colour. The vertical line is the plain average of the dots.
         """
-        return conjoint.plot_marginal_means(self._analysis, by, self.level, ax)
+        return _plot_marginal_means(self._analysis, by, self.level, ax)
 
     @property
     def candidates(self) -> pd.DataFrame:
@@ -288,7 +294,8 @@ class FactorialResult(Result):
         The selected ones are marked, and each order's Bonferroni threshold is shaded. The lasso's
         penalty is a bound on the estimates and not on z, so it is not drawn.
         """
-        candidates, plan = self.candidates, self._analysis.plan
+        candidates = self.candidates
+        plan = self._analysis.plan
         sizes = [] if plan.is_lasso else self.steps["threshold"].tolist()
         if not plan.forward:  # one step screened every order
             sizes *= plan.top
@@ -302,3 +309,55 @@ class FactorialResult(Result):
         """
         orders = self.candidates.query("selected")["order"]
         return plots.heredity_tree(orders, self._analysis.parents(), ax=ax)
+
+
+def _baselines(analysis: Analysis, baseline: Any) -> dict[str, int]:
+    if not isinstance(baseline, Mapping):
+        raise ValueError(f"`baseline` must map factors to levels, not be {baseline!r}.")
+    return {
+        name: position_of(analysis.layout.levels, name, level) for name, level in baseline.items()
+    }
+
+
+def _shown(analysis: Analysis, by: str | None) -> dict[str, list[Any]]:
+    levels = analysis.layout.levels
+    randomised = [factor.name for factor in analysis.layout.factors if not factor.is_moderator]
+    if by is not None:
+        require_factor(levels, by)
+        if randomised == [by]:
+            raise ValueError(f"`{by}` is the only factor, so leave out `by`.")
+    return {name: levels[name] for name in randomised if name != by}
+
+
+def _marginal_means(analysis: Analysis, by: str | None, level: float) -> pd.DataFrame:
+    labels = []
+    parts = []
+    for name in _shown(analysis, by):
+        names = [name] if by is None else [name, by]
+        cells = product(*([f"{n}[{value}]" for value in analysis.layout.levels[n]] for n in names))
+        labels += [":".join(cell) for cell in cells]
+        parts.append(analysis.means(names, level))
+    return term_table(labels, np.vstack(parts)).drop(columns="p_value")
+
+
+def _plot_amce(
+    analysis: Analysis, baselines: Mapping[str, int], level: float, ax: "Axes | None"
+) -> "Axes":
+    levels = _shown(analysis, None)
+    is_baseline = np.concatenate(
+        [np.arange(len(own)) == baselines.get(name, 0) for name, own in levels.items()]
+    )
+    values = np.tile([0.0, np.nan, np.nan], (len(is_baseline), 1))
+    values[~is_baseline] = analysis.every_amce(baselines, level)[_DRAWN]
+    label = f"difference from the baseline (AMCE), with {100 * level:g}% interval"
+    return dots_and_whiskers(levels, {"AMCE": values}, 0.0, label, ax)
+
+
+def _plot_marginal_means(
+    analysis: Analysis, by: str | None, level: float, ax: "Axes | None"
+) -> "Axes":
+    values = _marginal_means(analysis, by, level)[_DRAWN].to_numpy()
+    groups = ["mean"] if by is None else [f"{by}={value}" for value in analysis.layout.levels[by]]
+    series = {group: values[k :: len(groups)] for k, group in enumerate(groups)}
+    label = f"marginal mean, with {100 * level:g}% interval"
+    return dots_and_whiskers(_shown(analysis, by), series, np.nanmean(values[:, 0]), label, ax)

@@ -74,7 +74,8 @@ def screen(
     untested: dict[Effect, str] = {}
     steps: list[dict[str, float]] = []
     outcomes = []
-    for step in range(1, plan.top + 1 if plan.forward else 2):
+    last_step = plan.top if plan.forward else 1
+    for step in range(1, last_step + 1):
         proposed = _candidates(estimator, plan, step, set(selected))
         candidates = _testable(proposed, estimator, aliases, tried, untested)
         if not candidates:
@@ -176,7 +177,9 @@ def _nothing_to_test(untested: dict[Effect, str], layout: Layout, plan: Plan) ->
 def same_side(values: Floats, slopes: Floats, cutoffs: Floats) -> IntervalSet:
     """The x at which each |value + slope x| is on the side of its cutoff that it is at 0."""
     moves = np.abs(slopes) > 1e-9 * cutoffs
-    values, slopes, cutoffs = values[moves], slopes[moves], cutoffs[moves]
+    values = values[moves]
+    slopes = slopes[moves]
+    cutoffs = cutoffs[moves]
     ends = np.sort(np.column_stack([-cutoffs - values, cutoffs - values]) / slopes[:, None])
     passed = np.abs(values) > cutoffs
     low = ends[~passed, 0].max(initial=-np.inf)

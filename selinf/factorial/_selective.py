@@ -162,7 +162,8 @@ class Conditional(_GivenSelection):
         if not self.screening.is_lasso:
             # The F law holds the total sum of squares fixed, so a shorter length has a larger
             # standard error, and this is where their ratio meets the cutoff.
-            cutoff, df = self.screening.trial(effect).cutoff, wald.residual_df
+            cutoff = self.screening.trial(effect).cutoff
+            df = wald.residual_df
             least = cutoff * np.sqrt((1 + wald.length**2 / df) / (1 + cutoff**2 / df))
             region &= IntervalSet([(least, np.inf)])
         return TruncatedChi(wald.length, 1.0, wald.df, region, wald.residual_df)

@@ -86,6 +86,7 @@ class Conjugate(SplitRule):
         It is estimated from 100,000 draws. `theta1` must be a scalar, whose information is the
         variance of x.
         """
-        rng, before = np.random.default_rng(0), self.prior(theta1, theta2)
+        rng = np.random.default_rng(0)
+        before = self.prior(theta1, theta2)
         f = self.sample(before.rvs(100_000, random_state=rng), rng)
         return float(1 - np.mean(self.law(1, f, theta1=theta1, theta2=theta2).var()) / before.var())

@@ -30,8 +30,8 @@ class GammaRule(SplitRule):
     def law(self, part: int, f: Any, *, rate: Any, shape: Any = 1) -> Any:
         if part == 0:
             return stats().nbinom(shape, rate / (rate + self._total))
-        seen = f.sum(axis=-1) if self.draws else f
-        return stats().gamma(shape + seen, scale=1 / (rate + self._total))
+        observed = f.sum(axis=-1) if self.draws else f
+        return stats().gamma(shape + observed, scale=1 / (rate + self._total))
 
     def share(self, *, rate: Any, shape: Any = 1) -> Any:
         return self._total / (rate + self._total)
@@ -136,8 +136,8 @@ class BernoulliRule(SplitRule):
         )
 
     def share(self, *, prob: Any) -> Any:
-        seen = prob + self.p - 2 * self.p * prob
-        return (1 - 2 * self.p) ** 2 * prob * (1 - prob) / (seen * (1 - seen))
+        observed = prob + self.p - 2 * self.p * prob
+        return (1 - 2 * self.p) ** 2 * prob * (1 - prob) / (observed * (1 - observed))
 
 
 class CategoricalRule(SplitRule):

@@ -166,7 +166,8 @@ def multiple_testing(
     gaussian = check_choice("family", family, ["gaussian", "poisson"]) == "gaussian"
     check_choice("procedure", procedure, ["bh", "adapt", "star"])
     check_choice("method", method, ["fission", "by", "reuse"])
-    level, share = check_fraction("level", level), check_fraction("share", share)
+    level = check_fraction("level", level)
+    share = check_fraction("share", share)
     seed = resolve_seed(rng)
     if method == "by" and procedure != "bh":
         raise ValueError('Benjamini and Yekutieli\'s intervals go with procedure="bh".')
@@ -184,10 +185,12 @@ def multiple_testing(
             x = np.array(to_pandas_or_numpy(x), dtype=float)
         except (TypeError, ValueError):
             raise ValueError("`x` must hold numbers; code any labels as 0, 1, 2, ...") from None
-    values, names = _each("y", y, len(y)), pd.Series(y).index.astype(str).to_numpy()
+    values = _each("y", y, len(y))
+    names = pd.Series(y).index.astype(str).to_numpy()
     null = _each("null", 0 if null is None else null, len(y))
     cluster = None if cluster is None else _labels(cluster, len(y))
-    is_split, is_estimated = method == "fission", residual_df is not None
+    is_split = method == "fission"
+    is_estimated = residual_df is not None
     is_shared = is_estimated and np.size(sigma) == 1
 
     def discover(p: Floats) -> Mask:
@@ -221,7 +224,10 @@ def multiple_testing(
         f_share = g_share = 1.0
         if is_split:
             parts = split(values, family, share=share, rng=seed)
-            f_counts, g_counts, f_share, g_share = parts.f, parts.g, share, 1 - share
+            f_counts = parts.f
+            g_counts = parts.g
+            f_share = share
+            g_share = 1 - share
         # Without the uniform draw, a masked p-value would give away the count behind it.
         ties = private_stream(seed, "side").random(len(y))
         found = discover(_poisson_p(f_counts, f_share * null, ties))
@@ -232,7 +238,9 @@ def multiple_testing(
     costs = []
     if is_split and is_estimated and np.median(whole.df) < _FEW_DF:
         costs = ['Fission divides the few degrees of freedom too; method="by" discovers far more.']
-    noise = "poisson" if not gaussian else "estimated" if is_estimated else "known"
+    noise = "poisson"
+    if gaussian:
+        noise = "estimated" if is_estimated else "known"
     return Discoveries(
         title=f"{procedure.upper()} at FDR {fdr:g}: {found.sum():,} of {len(found):,} rejected",
         _naive=naive.table(level),

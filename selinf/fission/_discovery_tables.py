@@ -51,7 +51,8 @@ class Measurements:
         return self._mean(variance or self.variance.sum() / size**2, df)
 
     def _mean(self, variance: float, df: float) -> "Measurements":
-        value, null = self.value.mean(keepdims=True), self.null.mean(keepdims=True)
+        value = self.value.mean(keepdims=True)
+        null = self.null.mean(keepdims=True)
         return Measurements(["mean"], value, null, np.array([variance]), np.array([df]))
 
 
@@ -66,7 +67,9 @@ class Counts:
 
     def table(self, level: float) -> pd.DataFrame:
         """Garwood's intervals."""
-        count, tail, null = self.value, (1 - level) / 2, self.exposure * self.null
+        count = self.value
+        tail = (1 - level) / 2
+        null = self.exposure * self.null
         above = np.where(count > 0, pdtrc(np.maximum(count - 1, 0), null), 1)
         p_value = np.minimum(2 * np.minimum(pdtr(count, null), above), 1)
         low = np.where(count > 0, gammaincinv(np.maximum(count, 1), tail), 0)
@@ -75,7 +78,8 @@ class Counts:
         return term_table(self.names, np.column_stack(columns) / self.exposure)
 
     def pooled(self) -> "Counts":
-        total, null = self.value.sum(keepdims=True), self.null.mean(keepdims=True)
+        total = self.value.sum(keepdims=True)
+        null = self.null.mean(keepdims=True)
         return Counts(["mean"], total, null, self.exposure * len(self.value))
 
     def pooled_by(self, cluster: Ints) -> Measurements:
@@ -113,7 +117,8 @@ def split_estimates(
             f"Fission of {what} needs a `residual_df` of at least {needed + 1:,}. With fewer, "
             'pass method="by".'
         )
-    f_df, g_df = share * (df - needed), (1 - share) * (df - needed)
+    f_df = share * (df - needed)
+    g_df = (1 - share) * (df - needed)
     noise = rng.standard_normal(count)
     # On a small fraction of a degree of freedom, a draw can underflow to 0.
     f_squares = np.maximum(rng.chisquare(f_df), 1e-200)

@@ -30,7 +30,8 @@ class GaussianRule(SplitRule):
     independent = True
 
     def __init__(self, sigma: Any = None, cov: Any = None, share: Any = 0.5) -> None:
-        self.noise, self.shares = Noise.given(sigma, cov), shares(share)
+        self.noise = Noise.given(sigma, cov)
+        self.shares = shares(share)
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
         parts = []
@@ -67,7 +68,8 @@ class GaussianThinning(GaussianRule):
 
 class GaussianConjugate(SplitRule):
     def __init__(self, sigma: Any = None, cov: Any = None, share: float = 0.5) -> None:
-        self.noise, self._share = Noise.given(sigma, cov), check_fraction("share", share)
+        self.noise = Noise.given(sigma, cov)
+        self._share = check_fraction("share", share)
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
         return NoisyCopy(x, self.noise.draw(x.shape, rng), self._share).f, x
@@ -100,7 +102,8 @@ class GaussianNoise(SplitRule):
             if part == 0:
                 return stats().norm(mean, np.hypot(self.own.sd, self.added.sd))
             return stats().norm(mean + (2 * share - 1) * (f - mean), 2 * share**0.5 * self.added.sd)
-        own, added = self.own.times(np.eye(self._size)), self.added.times(np.eye(self._size))
+        own = self.own.times(np.eye(self._size))
+        added = self.added.times(np.eye(self._size))
         if part == 0:
             return stats().multivariate_normal(mean * np.ones(self._size), own + added)
         return stats().multivariate_normal(2 * mean - f + 2 * share @ (f - mean), 4 * share @ added)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from selinf._problem.leverage import renumbered
-from selinf._problem.model import Model
+from selinf._problem.model import Model, NoiseOptions
 from selinf._problem.splitting import shuffled_units
-from selinf._problem.variance import NoiseOptions
 from selinf._problem.wide import problem_of
 from selinf._rule.base import Rule
 from selinf._rule.registry import apply_rule, choose_rule
@@ -140,7 +139,8 @@ def fission_inference(
 
 def _by_rule(halves: Halves, rule: Rule) -> list[str]:
     """Inference uses g alone, so only the rule's selection is needed, and none of its events."""
-    whole, rows = halves._model, halves._selecting
+    whole = halves._model
+    rows = halves._selecting
     f = halves.f.to_numpy()
     frame = whole.frame.on(rows)
     # Among fewer rows, a rare level can be absent, or repeat another column.
@@ -154,12 +154,13 @@ def _by_rule(halves: Halves, rule: Rule) -> list[str]:
 
 
 def _papers_lasso(halves: Halves) -> list[str]:
-    design, whole = halves._model.frame.design, halves._whole
+    design = halves._model.frame.design
+    whole = halves._whole
     X = design.matrix[halves._selecting]
     offset = whole.offset[halves._selecting]
     X -= X.mean(axis=0)
-    spread = X.std(axis=0)
-    X /= np.where(spread < 1e-12, 1, spread)
+    sd = X.std(axis=0)
+    X /= np.where(sd < 1e-12, 1, sd)
     f = halves.f.to_numpy(copy=True)
     stream = private_stream(halves.seed, "side")
     ranks, _ = shuffled_units(len(f), renumbered(whole.clusters, halves._selecting), stream)

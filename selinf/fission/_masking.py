@@ -129,15 +129,18 @@ def adapt(
     p = _check(p, fdr)
     _, smooth = _covariates(x, len(p), bandwidth)
     masked = np.minimum(p, 1 - p) <= 0.45
-    batch, removed = max(int(masked.sum()) // 20, 1), [np.array([], dtype=np.int64)]
-    pi, mu = np.full(len(p), 0.1), np.full(len(p), 3.0)
+    batch = max(int(masked.sum()) // 20, 1)
+    removed = [np.array([], dtype=np.int64)]
+    pi = np.full(len(p), 0.1)
+    mu = np.full(len(p), 3.0)
     while masked.any():
         view = _masked_view(p, masked)
         for _ in range(5):
             density, surprise = _expect(view, mu)
             real = pi * density / (pi * density + 1 - pi)
             pi = smooth(real)
-            mu, pi = np.maximum(smooth(real * surprise) / pi, 1 + 1e-5), pi.clip(1e-5, 1 - 1e-5)
+            mu = np.maximum(smooth(real * surprise) / pi, 1 + 1e-5)
+            pi = pi.clip(1e-5, 1 - 1e-5)
         local_fdr = (pi / mu + 1 - pi) / (pi * np.exp((1 / mu - 1) * view[0]) / mu + 1 - pi)
         order = np.flatnonzero(masked)[np.argsort(-local_fdr[masked], kind="stable")]
         # The counts that would be left before each removal in turn.
@@ -194,7 +197,8 @@ def star(
     points, smooth = _covariates(x, len(p), bandwidth)
     # Rounding lets points on one line tie, so that a slice takes all of them or none.
     depth = np.round(_directions(points.shape[1]) @ points.T, 10)
-    masked, removed = np.ones(len(p), dtype=bool), [np.array([], dtype=np.int64)]
+    masked = np.ones(len(p), dtype=bool)
+    removed = [np.array([], dtype=np.int64)]
     mu = np.full(len(p), max(-_masked_view(p, masked)[0].mean(), 1))
     while 2 + 2 * np.sum(p[masked] > 0.5) > fdr * (1 + masked.sum()):
         if fdr * (1 + masked.sum()) < 2:
@@ -208,7 +212,8 @@ def star(
         slices = depth >= np.partition(depth, rank, axis=1)[:, [rank]]
         worst = slices[np.argmin(slices @ mu[inside] / slices.sum(axis=1))]
         removed.append(inside[worst])
-        masked[removed[-1]], depth = False, depth.compress(~worst, axis=1)
+        masked[removed[-1]] = False
+        depth = depth.compress(~worst, axis=1)
     return Rejections(masked, np.concatenate(removed))
 
 

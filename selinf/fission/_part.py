@@ -40,7 +40,8 @@ class Part:
     tilt: Floats | float = 0.0  # what the split adds to the linear predictor
 
     def _fit(self, design: Design, y: Floats) -> tuple[Floats, GLMFit]:
-        X, names = design.matrix[self.rows], design.names
+        X = design.matrix[self.rows]
+        names = design.names
         if len(names) >= len(X):
             raise ValueError(
                 f"The selection has {len(names)} terms and an intercept for {len(X)} rows, so "
@@ -55,7 +56,8 @@ class Part:
                 f"{Redundancy(aliased=combinations).describe()}, so their effects cannot be told "
                 "apart; select fewer of them."
             )
-        y, offset = y[self.rows], self.offset[self.rows]
+        y = y[self.rows]
+        offset = self.offset[self.rows]
         if np.isinf(self.family.start(y, offset)):
             raise ValueError("The part kept for inference has one outcome only; lower `share`.")
         try:

@@ -103,10 +103,13 @@ def explore(
         notes.append("Fission would have to trust the family's law, so the data were split whole.")
     selecting = whole.rows
     if method == "reuse":
-        f, g, how = response, whole, "nothing: selection saw the whole response"
+        f = response
+        g = whole
+        how = "nothing: selection saw the whole response"
     elif method == "splitting":
         selecting, g = _split_rows(whole, share, seed)
-        f, how = response, f"the {selecting.sum():,} rows that selected"
+        f = response
+        how = f"the {selecting.sum():,} rows that selected"
     elif law.fission == "flip":
         f, g, how = _flip(whole, share, exact_offset, seed)
         if not exact_offset:

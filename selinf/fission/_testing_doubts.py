@@ -25,7 +25,7 @@ class ScoreChecks:
 
     scores: Callable[[], Floats]  # standard normal under each null hypothesis
     x: Floats | None
-    has_unit_spread: bool  # whether a score has variance 1 under the alternative too
+    has_unit_variance: bool  # whether a score has variance 1 under the alternative too
     assumes_independence: bool
     noise_remedy: str
 
@@ -38,17 +38,17 @@ class ScoreChecks:
 
     def _heavy_tail(self, z: Floats) -> list[Doubt]:
         below = z[z < 0]
-        seen = np.count_nonzero(below < -_DEPTHS[:, None], axis=1)
+        observed = np.count_nonzero(below < -_DEPTHS[:, None], axis=1)
         chance = 2 * ndtr(-_DEPTHS)
-        p_value = bdtrc(seen - 1, len(below), chance)
+        p_value = bdtrc(observed - 1, len(below), chance)
         j = p_value.argmin()
         if not p_value[j] * len(_DEPTHS) < 2 * FALSE_ALARM:
             return []
         message = (
-            f"{seen[j]:,} of the observations fell more than {_DEPTHS[j]:g} standard errors below "
-            f"the null value, where noise would put {len(below) * chance[j]:.2g}. Unless their "
-            "means really are lower, the noise is larger than stated, and too many discoveries "
-            "are false."
+            f"{observed[j]:,} of the observations fell more than {_DEPTHS[j]:g} standard errors "
+            f"below the null value, where noise would put {len(below) * chance[j]:.2g}. Unless "
+            "their means really are lower, the noise is larger than stated, and too many "
+            "discoveries are false."
         )
         return [Doubt("overdispersion", (), message, self.noise_remedy)]
 
@@ -58,7 +58,7 @@ class ScoreChecks:
             paths["covariates"] = z[_path(self.x.reshape(len(z), -1))]
         for name, series in paths.items():
             p_value = _alike_when_low(series)
-            if self.has_unit_spread:
+            if self.has_unit_variance:
                 p_value = min(p_value, _too_close(series))
             if p_value * len(paths) < FALSE_ALARM:
                 message = (
@@ -84,7 +84,8 @@ def _path(x: Floats) -> Ints:
 
 
 def _correlation(first: Floats, second: Floats) -> float:
-    first, second = first - first.mean(), second - second.mean()
+    first = first - first.mean()
+    second = second - second.mean()
     lengths = float(np.linalg.norm(first) * np.linalg.norm(second))
     return float(first @ second) / max(lengths, 1e-300)
 
@@ -111,7 +112,8 @@ def _alike_when_low(z: Floats) -> float:
     both = np.flatnonzero((z[1:] < 0) & (z[:-1] < 0))
     if len(both) < _FEWEST_PAIRS:
         return 1.0
-    first, second = z[both], z[both + 1]
+    first = z[both]
+    second = z[both + 1]
     correlation = _correlation(first, second)
     # A stretch of low means correlates its neighbours too, but leaves them further apart.
     if (

@@ -35,7 +35,8 @@ class _CountThinning(_Thinning):
         """The piece of `rest` that goes to the share `own` and not to the share `others`."""
 
     def draw(self, x: Floats, rng: np.random.Generator) -> Sequence[Any]:
-        parts, rest = [], self._check(x)
+        parts = []
+        rest = self._check(x)
         for k, share in enumerate(self.shares[:-1]):
             parts.append(self._take(rest, share, self.shares[k + 1 :].sum(), rng))
             rest = rest - parts[-1]
@@ -112,7 +113,8 @@ class MultinomialThinning(_CountThinning):
 
     def _take(self, rest: Any, own: float, others: float, rng: np.random.Generator) -> Any:
         behind = rest.sum(axis=-1)
-        wanted, part = self._whole(behind, own / (own + others)), np.zeros_like(rest)
+        wanted = self._whole(behind, own / (own + others))
+        part = np.zeros_like(rest)
         for k in range(rest.shape[-1]):
             behind = behind - rest[..., k]
             part[..., k] = rng.hypergeometric(rest[..., k], behind, wanted)

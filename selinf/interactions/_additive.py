@@ -45,7 +45,8 @@ class JointEstimates:
 
     @cached_property
     def _wald(self) -> Wald | None:
-        noise, span = self.response.noise, self._span.T
+        noise = self.response.noise
+        span = self._span.T
         df = noise.joint_degrees_of_freedom(span)
         is_robust = isinstance(noise, Sandwich)
         if is_robust and len(span) > 1:

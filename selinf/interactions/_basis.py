@@ -73,10 +73,10 @@ def _kind_for_few_values(steps: Ints, frame: ModelFrame) -> Kind:
     for j in np.flatnonzero(steps > _WIDTHS["spline"]):
         if _is_skewed(np.unique(frame.design.matrix[:, j])):
             splines[j] = min(steps[j], _WIDEST)
-    room = len(frame) - 1 - LEAST_DF - splines[~is_few].sum()
-    if splines[is_few].sum() <= room or is_few.sum() > room:
+    spare_df = len(frame) - 1 - LEAST_DF - splines[~is_few].sum()
+    if splines[is_few].sum() <= spare_df or is_few.sum() > spare_df:
         return "spline"
-    return "quadratic" if np.minimum(steps[is_few], 2).sum() <= room else "linear"
+    return "quadratic" if np.minimum(steps[is_few], 2).sum() <= spare_df else "linear"
 
 
 def check_size(basis: Any, frame: ModelFrame) -> None:

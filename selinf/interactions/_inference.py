@@ -180,7 +180,8 @@ def interaction_inference(
     lams = penalties(lam, names, division.selecting, noise.sigma)
     additive = select(division, observed, lams, ridge, barrier, with_likelihood)
 
-    design, owner = frame.design, frame.term_of_column
+    design = frame.design
+    owner = frame.term_of_column
     wanted = candidates(pairs, names, owner, additive.selected)
     on_all_rows = Products(design, owner, blocks, additive.selected, wanted, adjust, centre)
     products = on_all_rows

@@ -107,7 +107,8 @@ class Products:
     @cached_property
     def _parents(self) -> Floats:
         """For each feature, orthonormal rows that its block adds to the span, padded with zeros."""
-        sizes, added = self.basis.sizes, self.adjust == "parents" and not self.selected.all()
+        sizes = self.basis.sizes
+        added = self.adjust == "parents" and not self.selected.all()
         width = sizes[~self.selected].max() if added else 0
         rows = np.zeros((len(self.selected), width, len(self._span)))
         if not added:
@@ -164,7 +165,8 @@ class Products:
 
     def _additive_residuals(self, y: Floats) -> tuple[Floats, Ints]:
         """For each pair, the residual sum of squares and degrees of freedom before its product."""
-        residual, squares = self._outside(y[None]), np.empty(len(self.pairs))
+        residual = self._outside(y[None])
+        squares = np.empty(len(self.pairs))
         for rows in self._batches(np.arange(len(self.pairs)), 1 + self._parents.shape[1]):
             squares[rows] = np.sum(self._without_parents(residual, self.pairs[rows]) ** 2, axis=1)
         added = self._parents.any(axis=2).sum(axis=1)[self.owner[self.pairs]].sum(axis=1)
@@ -261,7 +263,8 @@ class Products:
 
     def _parents_part(self, residuals: Floats) -> tuple[Floats, Floats]:
         """Each product's fit on its parents: its sum of squares, and products with `residuals`."""
-        parents, x = self._parents, self._x
+        parents = self._parents
+        x = self._x
         count, width, n = parents.shape
         stacked = parents.reshape(-1, n)
         # with_product[j, :, k] holds the inner products of j's block with the product x_j x_k.

@@ -128,19 +128,21 @@ def _laplace(
     T: Floats, centre: Floats, jacobian: Floats, repeats: Ints, scale: Floats, g: Floats
 ) -> tuple[Floats, Floats]:
     """The minimum of the convex problem (13) over positive g, and the Hessian there."""
-    spread = np.repeat(np.eye(len(g)), repeats, axis=0)
+    to_columns = np.repeat(np.eye(len(g)), repeats, axis=0)
 
     def objective(g: Floats) -> float:
         if g.min() <= 0:
             return np.inf
-        log_det = np.linalg.slogdet(np.diag(spread @ g) + jacobian)[1]
+        log_det = np.linalg.slogdet(np.diag(to_columns @ g) + jacobian)[1]
         return float((g - centre) @ T @ (g - centre) / 2 - log_det + np.log1p(scale / g).sum())
 
     for _ in range(500):
-        inverse = np.linalg.inv(np.diag(spread @ g) + jacobian)
-        gradient = T @ (g - centre) - np.diag(inverse) @ spread - scale / (g * (g + scale))
+        inverse = np.linalg.inv(np.diag(to_columns @ g) + jacobian)
+        gradient = T @ (g - centre) - np.diag(inverse) @ to_columns - scale / (g * (g + scale))
         hessian = (
-            T + spread.T @ (inverse * inverse.T) @ spread + np.diag(1 / g**2 - 1 / (g + scale) ** 2)
+            T
+            + to_columns.T @ (inverse * inverse.T) @ to_columns
+            + np.diag(1 / g**2 - 1 / (g + scale) ** 2)
         )
         step = cho_solve(cho_factor(hessian), gradient)
         gain = gradient @ step

@@ -170,10 +170,10 @@ class InteractionResult(Result):
         rows = basis.block(j)[values.index]
         shrunken = self._additive.coef[basis.starts[j] : basis.starts[j + 1]]
         variance = np.einsum("ij,jk,ik->i", rows, effect.covariance, rows)
-        spread = np.sqrt(np.maximum(variance, 1e-300))
+        std_error = np.sqrt(np.maximum(variance, 1e-300))
         fit = rows @ effect.values
-        columns = wald_columns(fit, spread, self.level, effect.degrees_of_freedom(rows))
-        margin = spread * effect.scheffe_multiplier(self.level)
+        columns = wald_columns(fit, std_error, self.level, effect.degrees_of_freedom(rows))
+        margin = std_error * effect.scheffe_multiplier(self.level)
         # Where few rows bear on a robust variance, the pointwise interval can be the longer.
         extra = {
             "band_low": np.minimum(fit - margin, columns["conf_low"]),

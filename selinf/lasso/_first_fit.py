@@ -8,10 +8,8 @@ import numpy as np
 from selinf._checks.doubt import Doubt
 from selinf._problem.families import Family
 from selinf._problem.glm import GLMFit, NoFiniteFit, WeightedColumns, fit_glm, fit_unbiased
-from selinf._problem.model import Model
-from selinf._problem.problem import Problem
-from selinf._problem.pseudo import PseudoData, linearise, reweighted
-from selinf._problem.variance import NoiseOptions, measure_noise
+from selinf._problem.model import Model, NoiseOptions, measure_noise
+from selinf._problem.problem import Problem, PseudoData, linearise, reweighted
 from selinf._rule.lasso.homotopy import InnerProducts
 from selinf._table.design import Design
 from selinf._utils.arguments import counted, listing
@@ -102,7 +100,8 @@ def _full_fit(design: Design, y: Floats, family: Family, offset: Floats) -> tupl
         # Gaussian pseudo-data are the data, whatever the fit.
         return GLMFit.at(np.zeros(p + 1), X, y, family, offset), ""
     if is_wide(design):
-        cause, strength = f"there are {p} columns for {n} rows", _WIDE_PENALTY
+        cause = f"there are {p} columns for {n} rows"
+        strength = _WIDE_PENALTY
     else:
         try:
             return fit_glm(X, y, family, offset), ""
@@ -120,7 +119,8 @@ def _full_fit(design: Design, y: Floats, family: Family, offset: Floats) -> tupl
 
 def _penalised_fit(X: Floats, y: Floats, family: Family, offset: Floats, strength: float) -> GLMFit:
     fit = fit_glm(X[:, :0], y, family, offset)
-    null_predictor, precision = fit.predictor, fit.precision
+    null_predictor = fit.predictor
+    precision = fit.precision
     coef = np.append(fit.coef, np.zeros(X.shape[1]))
     for _ in range(20):
         null_weight, _ = family.scoring(null_predictor, y, precision)
@@ -152,7 +152,8 @@ def lasso_glm(
         solution = InnerProducts.of(pseudo.U).solve(pseudo.z @ pseudo.U, np.array([lam]))[0]
         change = solution - fit.coef[1:]
         shift = (fit.residual.sum() - fit.weight @ (X @ change)) / fit.weight.sum()
-        step, before = np.append(shift, change), objective(fit)
+        step = np.append(shift, change)
+        before = objective(fit)
         growth = np.abs(fit.coef + step)[1:].sum() - np.abs(fit.coef[1:]).sum()
         promised = fit.residual @ (shift + X @ change) - lam * growth
         if promised * precision < 1e-12 * len(y):

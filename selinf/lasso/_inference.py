@@ -12,10 +12,9 @@ from selinf._law.conditional import conditional_laws
 from selinf._law.horizon import HORIZON_NOTE
 from selinf._line.targets import SelectedSlopes
 from selinf._problem.families import choose_family
-from selinf._problem.model import Model
+from selinf._problem.model import GLMCovariance, Model, NoiseOptions
 from selinf._problem.problem import Problem
 from selinf._problem.splitting import fold_labels, held_out_folds, held_out_split
-from selinf._problem.variance import GLMCovariance, NoiseOptions
 from selinf._result.notes import carving_note, guarantee, slope_target
 from selinf._result.tables import naive_table
 from selinf._rule.lasso.homotopy import Condition, InnerProducts
@@ -178,11 +177,17 @@ def lasso_inference(
     slopes = SelectedSlopes(problem, np.flatnonzero(selection.selected))
     laws = conditional_laws(slopes.lines, selection, threads)
 
-    design, fit, noise, tuning = frame.design, problem.fit, problem.noise, selection.tuning
+    design = frame.design
+    fit = problem.fit
+    noise = problem.noise
+    tuning = selection.tuning
     assert fit is not None
     coef = selection.coef / design.sd if standardize else selection.coef
     drew_rows = is_tuned and "folds" not in frame.per_row and np.ndim(train) == 0
     chosen = f"{len(laws)} of {counted(len(coef), 'term')}"
+    conditioning = [_conditioning(condition, selection.lam, standardize, tuning, held_out)]
+    if selection.has_horizon:
+        conditioning.append(HORIZON_NOTE)
     return LassoResult(
         title=f"Lasso, {law.name} family: {chosen} selected",
         level=level,
@@ -198,8 +203,7 @@ def lasso_inference(
         _selected=tuple(slopes.names),
         _notes=[
             slope_target(law.unit, "projection" if law.is_linear else "weighted projection"),
-            _conditioning(condition, selection.lam, standardize, tuning, held_out),
-            *([HORIZON_NOTE] if selection.has_horizon else []),
+            *conditioning,
             *carving_note(share),
             *noise.notes,
             guarantee(law, noise, exact_if_estimated=not (is_tuned or share)),

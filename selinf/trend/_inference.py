@@ -126,7 +126,8 @@ def trend_inference(
     >>> bool((table["band_low"] < table["conf_low"]).all())
     True
     """
-    level, share = check_fraction("level", level), check_fraction("share", share)
+    level = check_fraction("level", level)
+    share = check_fraction("share", share)
     seed = resolve_seed(rng)
     degree = check_degree(degree)
     lam = (
@@ -144,7 +145,8 @@ def trend_inference(
     series = read_series(x, y, sigma, missing)
     order = np.argsort(series.x, kind="stable")
     back = np.argsort(order)
-    at, values = series.x[order], series.y[order]
+    at = series.x[order]
+    values = series.y[order]
     noise = _given_noise(series, sigma, cov, order)
     if noise is None:
         noise = estimate_noise(at, values, degree, local=covariance == "robust")
@@ -283,7 +285,8 @@ class _Refit:
 
     def bands(self, part: _Part, projection: Projection) -> Bands:
         fitted = projection(part.y)
-        factor, df = 1 / part.information, self.noise.df
+        factor = 1 / part.information
+        df = self.noise.df
         if self.noise.source == "differences" and self.noise.dependence is None:
             factor, df = self._residual_variance(part, fitted)
         multiplier = Multiplier(projection.lengths, self.bound, None if df == np.inf else df)
