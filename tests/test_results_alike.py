@@ -67,11 +67,12 @@ def test_the_summary_tells_a_check_that_is_needless_from_one_that_was_impossible
     table = selinf.datasets.prostate()
     robust = one_line(selinf.infer("lpsa ~ .", table))
     assert "does not need it: unequal-variance, influence." in robust
-    assert "do not allow it" not in robust
+    assert "though it matters here" not in robust
     unknown = selinf.infer(smf.quantreg("lpsa ~ lcavol + age", table).fit())
     assert unknown.checked == ["narrow-region"]
-    assert "do not allow it: curvature, unequal-variance, influence, dependence." in one_line(
-        unknown
+    assert (
+        "though it matters here: curvature, unequal-variance, influence, dependence."
+        in one_line(unknown)
     )
 
 

@@ -47,7 +47,7 @@ def checks_note(diagnosis: Diagnosis) -> str:
     needless = [code for code in _USUAL_CHECKS if code not in called_for]
     parts = {
         "Checked": checked,
-        "Not checked, as these data or this model do not allow it": skipped,
+        "Not checked, though it matters here": skipped,
         "Not checked, as the method does not need it": needless,
     }
     return " ".join(f"{lead}: {', '.join(codes)}." for lead, codes in parts.items() if codes)

@@ -5,7 +5,7 @@ import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -143,8 +143,11 @@ class Result(ABC):
     @cached_property
     def _diagnosis(self) -> Diagnosis:
         found = self._diagnose()
-        for doubt in self._doubts:
-            found = found.plus(doubt.code, [doubt])
+        # A method with no guarantee is doubted whatever the data, so that is no check.
+        codes = [doubt.code for doubt in self._doubts if doubt.code != "no-guarantee"]
+        found = replace(
+            found, doubts=(*found.doubts, *self._doubts), checked=(*found.checked, *codes)
+        )
         if self._if_narrow:
             lost = narrow_region(self._table, self._naive, self._if_narrow)
             found = found.plus("narrow-region", lost)
