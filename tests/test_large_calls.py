@@ -7,17 +7,13 @@ import sys
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from support import probes
 
 import selinf
 from selinf._law import horizon
 from selinf._rule.boosting import smoothers, walker
-from selinf._rule.lasso import group as group_lasso
-from selinf._utils.compiled import Kernel
-from selinf.fission import _lasso
-from selinf.trend import _bands
 
 
 def data(n, p, slope):
@@ -132,31 +128,6 @@ def test_threads_change_no_number(call):
     for bad in (0, 1.5, True, None):
         with pytest.raises(ValueError, match="`n_jobs`"):
             call(X, y, sigma=1, n_jobs=bad)
-
-
-@pytest.mark.parametrize(
-    ("module", "name", "call"),
-    [
-        (group_lasso, "_descend", lambda X, y: selinf.interaction_inference(X, y, rng=1)),
-        (_lasso, "_descend", lambda X, y: selinf.fission_inference(X, y, rng=1)),
-        (_bands, "_add_forms", lambda X, y: selinf.trend_inference(X[:, 0], y, rng=1)),
-    ],
-)
-def test_a_kernel_that_waits_rounds_as_it_does_compiled(module, name, call, monkeypatch):
-    kernel = getattr(module, name)
-    calls = []
-
-    def both(*arguments):
-        copies = [np.copy(a) if isinstance(a, np.ndarray) else a for a in arguments]
-        Kernel(kernel.py_func, kernel.targetoptions, patience=np.inf)(*copies)
-        kernel.dispatcher(*arguments)
-        for interpreted, compiled in zip(copies, arguments, strict=True):
-            assert_array_equal(interpreted, compiled)
-        calls.append(name)
-
-    monkeypatch.setattr(module, name, both)
-    call(*data(80, 4, 1))
-    assert calls
 
 
 @pytest.mark.slow

@@ -13,35 +13,15 @@ import numpy as np
 from scipy.special import chdtri, expit, fdtrc, logit, ndtri_exp
 
 from selinf._law.laws import Law
-from selinf._law.masses import log_mass, log_sum
-from selinf._law.student_masses import log_student_mass
+from selinf._law.masses import carved_log_odds_above, log_student_mass
 from selinf._line.intervals import IntervalSet
 from selinf._line.line import Rerun
 from selinf._utils.arrays import Floats
-from selinf._utils.compiled import compiled
 
-# How far the lattice reaches beyond the estimate and its noisy copy, in standard errors. A point
+# How far the lattice extends beyond the estimate and its noisy copy, in standard errors. A point
 # that is left out could only have made a remote target less likely, so the cut is cautious.
 _RADIUS_IF_RUN = 8
 _RADIUS_IF_KNOWN = 40
-
-
-@compiled()
-def _log_odds_above(
-    points: Floats, share: float, mean: float, power: float, observed: float
-) -> float:
-    """`points` and `mean` are in standard errors from the estimate, which is `observed` from 0."""
-    spread = math.sqrt(1 - share)
-    below = above = -math.inf
-    for point in points:
-        centre = (share * point + (1 - share) * mean) / spread
-        # The component's weight, over its density at the estimate, in which `mean` cancels.
-        weight = -share * point * point / (2 * (1 - share))
-        lowest = -observed / spread if power >= 0 else -math.inf
-        exponent, size = max(power, 0.0), observed / spread
-        below = log_sum(below, weight + log_mass(lowest, 0.0, centre, exponent, size))
-        above = log_sum(above, weight + log_mass(0.0, math.inf, centre, exponent, size))
-    return above - below
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +65,7 @@ class CarvedLaw(Law):
         last = math.floor((max(gap, 0) + radius) / step)
         shifts = step * np.arange(first, last + 1)
         if isinstance(event, IntervalSet):
+            # A point is inside when an odd number of ends lie below it.
             same = np.searchsorted(event.bounds.ravel(), shifts) % 2 == 1
         else:
             same = np.array([shift != 0 and event(shift) for shift in shifts])
@@ -96,9 +77,17 @@ class CarvedLaw(Law):
         return (self.points - self.estimate) / self.std_error
 
     def _log_odds_above(self, mean: float) -> float:
-        power = self.df - 1.0 if self.df else -1.0
-        observed = self.estimate / self.std_error if self.df else 1.0
-        log_odds = _log_odds_above(self._standard_points, self.share, mean, power, observed)
+        if self.df:  # the estimate is a length, which cannot be negative
+            power = self.df - 1.0
+            observed = self.estimate / self.std_error
+            lowest = -observed
+        else:
+            power = 0.0
+            observed = 1.0
+            lowest = -math.inf
+        log_odds = carved_log_odds_above(
+            self._standard_points, self.share, lowest, mean, power, observed
+        )
         if self.residual_df == np.inf:
             return log_odds
         if self.df:

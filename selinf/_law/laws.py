@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit, xlog1py
 
-from selinf._law.masses import log_mass, log_odds_above
-from selinf._law.student_masses import log_student_mass, student_log_odds_above
+from selinf._law.masses import log_mass, log_odds_above, log_student_mass, student_log_odds_above
 from selinf._line.intervals import WHOLE_LINE, IntervalSet
 from selinf._utils.arguments import check_count, check_fraction, check_positive, is_number
 from selinf._utils.arrays import Floats

@@ -1,101 +1,160 @@
-"""Compiling a kernel with numba, cached on disk wherever that is possible."""
+"""Handing kernels to numba.
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+All of this is numba's public interface, except `_shortcut_options` and `_remembered_types`. Those
+spare about a third of the time of compiling and change no result. If a kernel fails to compile
+with them, they are given up.
+"""
+
+import inspect
+import logging
+from collections.abc import Callable, Iterator, Set
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from threading import RLock
 from types import BuiltinFunctionType
-from typing import Any
+from typing import Any, Protocol
 
-from numba import njit, types
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.sigutils import normalize_signature
+import numba
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable, typeof_impl
 
-from selinf._utils.compiled import Kernel
-from selinf._utils.fingerprint import fingerprint
 from selinf._utils.parallel import say_compiling
 
+_IS_JIT_OFF = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
-def dispatcher_for(kernel: Kernel) -> Any:
-    dispatcher: Any = njit(**kernel.targetoptions)(kernel.py_func)
-    template_for = dispatcher.get_call_template
 
-    def without_literals(arguments: Any, keywords: Any) -> Any:
-        # Or else a callee is compiled again for every constant that it is passed.
-        return template_for(tuple(map(types.unliteral, arguments)), keywords)
+class Compilable(Protocol):
+    function: Callable[..., Any]
+    allocates: bool
+    fastmath: Set[str]
 
-    dispatcher.get_call_template = without_literals
-    with suppress(RuntimeError):  # neither the install nor the home folder can be written to
-        dispatcher._cache = _KernelCache(kernel)
-    load = dispatcher._cache.load_overload
 
-    def load_or_announce(signature: Any, context: Any) -> Any:
-        found = load(signature, context)
-        if found is None:
-            say_compiling(is_kept=isinstance(dispatcher._cache, _KernelCache))
-        return found
+class Compiler(event.Listener):
+    """Keeps each kernel's dispatcher, and hears from numba when one of them compiles."""
 
-    dispatcher._cache.load_overload = load_or_announce
-    dispatcher.compile = _hastened(dispatcher.typingctx)(dispatcher.compile)
-    return dispatcher
+    def __init__(
+        self, kernel_type: type, unregistered: list[tuple[Callable[..., Any], Set[str]]]
+    ) -> None:
+        """`unregistered` is the list of inner functions, to which later imports add."""
+        self._unregistered = unregistered
+        self._dispatchers: dict[Compilable, Any] = {}
+        self._is_cached: dict[Any, bool] = {}  # by dispatcher
+        self._lock = RLock()
+        self._has_shortcuts = True
+        self._outermost: Any = None  # the dispatcher that is compiling, and so its callees
+        self._until_compiled = ExitStack()
+        typeof_impl.register(kernel_type, lambda kernel, _: numba.typeof(self.dispatcher(kernel)))
+        event.register("numba:compile", self)
+
+    def call(self, kernel: Compilable, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        had_shortcuts = self._has_shortcuts
+        try:
+            dispatcher = self._dispatchers.get(kernel) or self.dispatcher(kernel)
+            return dispatcher(*arguments, **keywords)
+        except Exception:
+            if not had_shortcuts or self._has_run(kernel, arguments, keywords):
+                raise
+            logging.getLogger("selinf").debug("Falling back to plain numba.", exc_info=True)
+        with self._lock:
+            if self._has_shortcuts:
+                self._has_shortcuts = False
+                self._dispatchers.clear()
+        return self.dispatcher(kernel)(*arguments, **keywords)
+
+    def _has_run(
+        self, kernel: Compilable, arguments: tuple[Any, ...], keywords: dict[str, Any]
+    ) -> bool:
+        """Whether a call that failed got past compiling, and so may have changed its arrays."""
+        if _IS_JIT_OFF:
+            return True
+        if kernel not in self._dispatchers:
+            return False
+        in_order = inspect.signature(kernel.function).bind(*arguments, **keywords).args
+        return tuple(map(numba.typeof, in_order)) in self._dispatchers[kernel].signatures
+
+    def dispatcher(self, kernel: Compilable) -> Any:
+        with self._lock:
+            if kernel not in self._dispatchers:
+                self._dispatchers[kernel] = self._new_dispatcher(kernel)
+            return self._dispatchers[kernel]
+
+    def _new_dispatcher(self, kernel: Compilable) -> Any:
+        if _IS_JIT_OFF:
+            return partial(_interpret, kernel.function)
+        while self._unregistered:
+            function, fastmath = self._unregistered.pop()
+            register_jitable(**_arithmetic(fastmath))(function)
+        options = _arithmetic(kernel.fastmath) | {"nogil": True}
+        if self._has_shortcuts:
+            options |= _shortcut_options(kernel)
+        try:
+            dispatcher = numba.njit(cache=True, **options)(kernel.function)
+            self._is_cached[dispatcher] = True
+        except RuntimeError:  # neither the install nor the home folder can be written to
+            dispatcher = numba.njit(**options)(kernel.function)
+            self._is_cached[dispatcher] = False
+        if not self._has_shortcuts:
+            # This empties its cache, which fails too if it names a class that has since moved.
+            dispatcher.recompile()
+        return dispatcher
+
+    def on_start(self, compilation: Any) -> None:
+        """numba calls this on one thread at a time, and not when it loads from its cache."""
+        dispatcher = compilation.data["dispatcher"]
+        if self._outermost is None and dispatcher in self._is_cached:
+            self._outermost = dispatcher
+            say_compiling(is_kept=self._is_cached[dispatcher])
+            if self._has_shortcuts:
+                self._until_compiled.enter_context(_remembered_types(dispatcher))
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            self._until_compiled.close()
+
+
+def _arithmetic(fastmath: Set[str]) -> dict[str, Any]:
+    # Both are always given, or else a callee would take those of whichever caller came first.
+    return {"error_model": "numpy", "fastmath": set(fastmath) or False}
+
+
+def _interpret(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """Run a kernel in Python on NumPy's floats, which divide by zero as compiled ones do."""
+
+    def converted(value: Any) -> Any:
+        return np.float64(value) if isinstance(value, float) else value
+
+    with np.errstate(all="ignore"):
+        return function(
+            *map(converted, arguments),
+            **{name: converted(value) for name, value in keywords.items()},
+        )
+
+
+def _shortcut_options(kernel: Compilable) -> dict[str, Any]:
+    """No counting of references unless the kernel allocates, and no entry for C."""
+    return {"_nrt": kernel.allocates, "no_cfunc_wrapper": True}
 
 
 @contextmanager
-def _hastened(typing: Any) -> Iterator[None]:
-    """Spare one compilation two kinds of repeated work, which take over a third of its time.
+def _remembered_types(dispatcher: Any) -> Iterator[None]:
+    """numba tries every rule that it knows on each `a + b`, though it has just met those types."""
+    context = dispatcher.typingctx
+    resolve = context.resolve_function_type
+    known: dict[Any, Any] = {}
 
-    The collector keeps scanning numba's many objects, and numba tries every rule that it knows on
-    each `a + b`, though the types are nearly always ones that it has just seen.
-    """
-    with global_compiler_lock:
-        if "resolve_function_type" in vars(typing):  # a caller's compilation is under way
-            yield
-            return
-        resolve = typing.resolve_function_type
-        known: dict[Any, Any] = {}
+    def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
+        is_builtin = isinstance(getattr(function, "typing_key", function), BuiltinFunctionType)
+        if keywords or not is_builtin:
+            return resolve(function, arguments, keywords)
+        call = function, tuple(arguments)
+        if call not in known:
+            known[call] = resolve(function, arguments, keywords)
+        return known[call]
 
-        def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
-            key = getattr(function, "typing_key", function)
-            if keywords or not isinstance(key, BuiltinFunctionType):
-                return resolve(function, arguments, keywords)
-            call = function, tuple(arguments)
-            if call not in known:
-                known[call] = resolve(function, arguments, keywords)
-            return known[call]
-
-        was_collecting = gc.isenabled()
-        gc.disable()
-        typing.resolve_function_type = remembering
-        try:
-            yield
-        finally:
-            del typing.resolve_function_type
-            if was_collecting:
-                gc.enable()
-
-
-class _KernelCache(FunctionCache):
-    """numba's cache, with the kernel's fingerprint in the names of its files.
-
-    numba builds callees and constants into a kernel, but watches only the kernel's own file.
-    The fingerprint is taken at the first call, since a callee may be defined after its caller.
-    """
-
-    def __init__(self, kernel: Kernel) -> None:
-        super().__init__(kernel.py_func)
-        self._kernel = kernel
-        self._own_file_stamp = self._impl.locator.get_source_stamp()
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._choose_files(sig)
-        return super().load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._choose_files(sig)
-        super().save_overload(sig, data)
-
-    def _choose_files(self, signature: Any) -> None:
-        # An outdated index is best never opened: it may name a class that has since moved.
-        argument_types, _ = normalize_signature(signature)
-        name = f"{self._impl.filename_base}.{fingerprint(self._kernel, argument_types)}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._own_file_stamp)
+    context.resolve_function_type = resolve_once
+    try:
+        yield
+    finally:
+        del context.resolve_function_type

@@ -4,13 +4,11 @@ Rows are weighted by 1 / (their arm's size). That makes the full design orthogon
 is a threshold; a training fold's is only nearly so, and is solved from its cross-products.
 """
 
-import math
-
 import numpy as np
 
+from selinf._rule.lasso.coordinate import descend_path
 from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints
-from selinf._utils.compiled import compiled
 from selinf._utils.parallel import with_progress
 from selinf.factorial._arms import Arms
 from selinf.factorial._factors import to_effects
@@ -18,35 +16,26 @@ from selinf.factorial._factors import to_effects
 _FOLDS = 10
 
 
-@compiled(allocates=True)
-def _fold_errors(
-    effects: Ints, whole: Floats, weight: Floats, total: Floats, lams: Floats
+def _held_out_error(
+    effects: Ints, whole: Floats, weights: Floats, totals: Floats, lams: Floats
 ) -> Floats:
-    """Held-out error along the path. `weight` and `total` are the held-out rows' transforms."""
-    size, share = len(effects), 1 - weight[0]
-    gram = np.empty((size, size))
-    for a in range(size):
-        for b in range(size):
-            gram[a, b] = (a == b) - weight[effects[a] ^ effects[b]]
-    c, coef, errors = whole[effects] - total[effects], np.zeros(size), np.empty(len(lams))
-    gradient = c.copy()
-    for step, lam in enumerate(lams):
-        for _ in range(1000):
-            moved = 0.0
-            for a in range(size):
-                score = gradient[a] + share * coef[a]
-                excess = max(abs(score) - (lam * share if a else 0.0), 0.0)
-                change = math.copysign(excess, score) / share - coef[a]
-                if change:
-                    coef[a] += change
-                    for b in range(size):
-                        gradient[b] -= change * gram[a, b]
-                    moved = max(moved, abs(change))
-            if moved <= 1e-5 * lams[0]:
-                break
-        # The held-out products are the identity less the training ones.
-        errors[step] = np.sum(coef * (coef - c + gradient - 2 * total[effects]))
-    return errors
+    """At each penalty. Row k of `weights` and `totals` is the transform of fold k's own rows."""
+    products = effects[:, None] ^ effects  # two effects' columns multiply to that of a third
+    held_scores = totals[:, effects]
+    scores = whole[effects] - held_scores
+    coefs = np.zeros((_FOLDS, len(lams), len(effects)))
+    gradients = np.empty(coefs.shape)
+    gradients[:, 0] = scores
+    # The training rows' products are the whole design's, which are the identity, less the fold's.
+    training = -weights
+    training[:, 0] += 1
+    for k, share in enumerate(training[:, 0]):
+        tolerance = share * (1e-5 * lams[0]) ** 2
+        descend_path(training[k][products], share * lams, tolerance, coefs[k], gradients[k])
+    # The error is b'(I - G) b - 2 b' held_scores, where G b is the scores less the gradient.
+    gradients += coefs
+    gradients -= (scores + 2 * held_scores)[:, None]
+    return np.einsum("kla,kla->l", coefs, gradients)
 
 
 def cross_validated_penalty(
@@ -72,9 +61,6 @@ def cross_validated_penalty(
             np.bincount(cell, v, _FOLDS * size).astype(float).reshape(_FOLDS, size)
             for v in (weight, total)
         )
-        errors = [
-            _fold_errors(effects, whole, w, t, lams)
-            for w, t in zip(to_effects(weights), to_effects(totals), strict=True)
-        ]
-        best.append(lams[np.argmin(np.sum(errors, axis=0))])
+        error = _held_out_error(effects, whole, to_effects(weights), to_effects(totals), lams)
+        best.append(lams[np.argmin(error)])
     return float(np.mean(best))

@@ -28,8 +28,8 @@ def _dependent_diagonals(basis: Any, weights: Floats, noise: Dependence, degree:
     size = columns.shape[1]
     first_row = np.minimum.accumulate(columns.indices[columns.indptr[:-1]][::-1])[::-1]
     last_row = columns.indices[columns.indptr[1:] - 1]
-    reached = np.searchsorted(first_row, last_row + noise.reach, side="right")
-    width = max(int(np.max(reached - np.arange(size))), degree + 1)
+    ends = np.searchsorted(first_row, last_row + noise.bandwidth, side="right")
+    width = max(int(np.max(ends - np.arange(size))), degree + 1)
     # Columns so far apart meet no column in common, so one product serves them all.
     stride = min(2 * width - 1, size)
     diagonals = np.zeros((width, size))
@@ -61,27 +61,30 @@ def _takahashi(L: Any, Z: Any) -> None:
     """Factor the band `L` in place, and fill `Z` by Takahashi's recursion."""
     width, size = L.shape
     count = len(Z)
+    # The factors are L D L', with D in the first row.
     for i in range(size):
         for a in range(1, min(width, size - i)):
             for c in range(a, min(width, size - i)):
                 L[c - a, i + a] -= L[a, i] * L[c, i] / L[0, i]
         for a in range(1, width):
             L[a, i] /= L[0, i]
+    # The inverse solves Z = inv(D) inv(L) + (I - L') Z, whose band needs only later rows' bands.
     for i in range(size - 1, -1, -1):
         for d in range(min(count, size - i) - 1, -1, -1):
-            total = (d == 0) / L[0, i]
+            total = 1 / L[0, i] if d == 0 else 0
             for a in range(1, min(width, size - i)):
                 total -= L[a, i] * Z[abs(d - a), i + min(a, d)]
             Z[d, i] = total
 
 
-def _row_forms(data: Floats, indices: Ints, starts: Ints, V: Floats) -> Floats:
-    forms = np.zeros(len(starts) - 1)
-    _add_forms(data, indices, starts, V, forms)
+def _row_forms(matrix: Any, V: Floats) -> Floats:
+    """b'V b for each row b of a sparse matrix, where row d of `V` is a covariance's diagonal d."""
+    forms = np.zeros(matrix.shape[0])
+    _add_forms(matrix.data, matrix.indices, matrix.indptr, V, forms)
     return np.maximum(forms, 0)
 
 
-@compiled(can_wait=True)
+@compiled()
 def _add_forms(data: Floats, indices: Ints, starts: Ints, V: Floats, forms: Floats) -> None:
     for i in range(len(forms)):
         for a in range(starts[i], starts[i + 1]):
@@ -99,10 +102,12 @@ class Projection:
     def __init__(
         self, basis: Any, weights: Floats, noise: Floats | Dependence, degree: int
     ) -> None:
-        self._basis, self._weights = basis, weights
+        self._basis = basis
+        self._weights = weights
         self._gram = _diagonals(basis, weights, degree)
         basis.sort_indices()
-        first, last = basis.indices[basis.indptr[:-1]], basis.indices[basis.indptr[1:] - 1]
+        first = basis.indices[basis.indptr[:-1]]
+        last = basis.indices[basis.indptr[1:] - 1]
         span = np.maximum(last[1:], last[:-1]) - np.minimum(first[1:], first[:-1])
         # The sandwich G^-1 H G^-1 is minus the derivative of (G + t H)^-1: take a complex step.
         if isinstance(noise, np.ndarray):
@@ -113,11 +118,11 @@ class Projection:
         tiny = 1e-30 / np.max(middle[0] / gram[0])
         count = max(span.max() + 1, len(gram))
         V = -_inverse_diagonals(gram + 1j * tiny * middle, count).imag / tiny
-        self.std_error = np.sqrt(_row_forms(basis.data, basis.indices, basis.indptr, V))
+        self.std_error = np.sqrt(_row_forms(basis, V))
         # Differences come first, since 2 - 2 * correlation would cancel.
         unit = basis.multiply(1 / self.std_error[:, None]).tocsr()
         steps = unit[1:] - unit[:-1]
-        self.lengths = np.sqrt(_row_forms(steps.data, steps.indices, steps.indptr, V))
+        self.lengths = np.sqrt(_row_forms(steps, V))
 
     def __call__(self, y: Floats) -> Floats:
         right = self._basis.T @ (self._weights * y)
@@ -135,14 +140,14 @@ class Multiplier:
     def __call__(self, level: float) -> float:
         slopes = np.tan(np.arcsin(np.minimum(self.lengths / 2, 1)))
         # T(c, a) is linear in a small slope, so those are pooled and the cost stays flat.
-        small, large = slopes[slopes < 1e-3].sum(), slopes[slopes >= 1e-3]
+        small = slopes[slopes < 1e-3].sum()
+        large = slopes[slopes >= 1e-3]
         length = self.lengths.sum()
 
         def excess(c: float) -> float:
             if self.df:
-                tail = length / (2 * np.pi) * (1 + c * c / self.df) ** (-self.df / 2) + stdtr(
-                    self.df, -c
-                )
+                decay = (1 + c * c / self.df) ** (-self.df / 2)
+                tail = length / (2 * np.pi) * decay + stdtr(self.df, -c)
             elif self.bound == "tube":
                 tail = length / (2 * np.pi) * np.exp(-c * c / 2) + ndtr(-c)
             else:

@@ -52,7 +52,7 @@ class Checked:
     @cached_property
     def residual(self) -> Floats:
         """Of the points that are not masked, in units of an ordinary point's noise."""
-        return ((self.y - self.fitted) / self.noise.spread)[self.noise.used]
+        return ((self.y - self.fitted) / self.noise.sigma)[self.noise.used]
 
     @cached_property
     def studentised(self) -> Floats:
@@ -62,14 +62,14 @@ class Checked:
             # The standard errors then show more than the leverages, so we take their average.
             leverage = np.full(len(self.x), self.size / noise.used.sum())
         else:
-            leverage = (self.std_error / noise.spread) ** 2
+            leverage = (self.std_error / noise.sigma) ** 2
         leverage = leverage[noise.used]
         return self.residual / np.sqrt(np.maximum(1 - leverage, 0.1))
 
     @cached_property
     def differences(self) -> tuple[Floats, Floats]:
         used = self.noise.used
-        series = self.x[used], self.y[used], self.noise.spread[used]
+        series = self.x[used], self.y[used], self.noise.sigma[used]
         return differences(*series, order_for(self.degree))
 
     @cached_property
@@ -115,16 +115,16 @@ def _dependence_along_x(checked: Checked) -> list[Doubt]:
     rows = np.flatnonzero(noise.ordinary)
     start = max(len(rows) - _MOST_POINTS, 0) // 2
     rows = rows[start : start + _MOST_POINTS]
-    x, y, spread = checked.x[rows], checked.y[rows], noise.spread[rows]
+    x, y, sigma = checked.x[rows], checked.y[rows], noise.sigma[rows]
     if len(np.unique(x)) < _FEWEST_POINTS:
         return []
     # A few sharp features would fool the likelihood, but not the trimmed differences.
-    near, far = (trimmed_scale(differences(x, y, spread, 2, stride)[0]) for stride in (1, 3))
+    near, far = (trimmed_scale(differences(x, y, sigma, 2, stride)[0]) for stride in (1, 3))
     # Those of tied points, or of alternating noise, say too little about the correlation.
     are_telling = noise.correlation >= 0 and np.diff(x).all()
     if are_telling and far**2 <= HARMFUL * near**2:
         return []
-    likelihood = Likelihood(x, y, spread, np.ones(len(x), bool), checked.degree)
+    likelihood = Likelihood(x, y, sigma, np.ones(len(x), bool), checked.degree)
     # Only a stronger correlation is a fault, so the test is one-sided.
     if not more_correlation(likelihood, noise.correlation, enough=chdtri(1, 4 * FALSE_ALARM)):
         return []
@@ -235,7 +235,7 @@ def _estimate_it(noise: SeriesNoise) -> str:
     """How to have the noise estimated, as the end of a sentence."""
     if noise.source == "cov":
         return 'leave out `cov`, and pass correlation="estimate".'
-    if np.ptp(noise.spread[noise.used]) > 0:
+    if np.ptp(noise.sigma[noise.used]) > 0:
         return 'leave out `sigma`, and pass covariance="robust".'
     return "leave out `sigma`, so that the noise is estimated."
 
@@ -269,17 +269,17 @@ def _too_small(checked: Checked) -> list[Doubt]:
 def _outliers(checked: Checked) -> list[Doubt]:
     """Lone points that the given noise cannot explain. Estimated noise allows for them."""
     noise = checked.noise
-    residual = ((checked.y - checked.filtered) / noise.spread)[noise.used]
+    residual = ((checked.y - checked.filtered) / noise.sigma)[noise.used]
     residual = residual / max(trimmed_scale(residual), 1)
     limit = -ndtri(FALSE_ALARM / 2 / len(residual))
     # An outlier makes a dip of both its neighbours, which a kink that the fit missed does not.
     heights, _ = bumps(checked.x[noise.used], checked.y[noise.used])
     heights = np.pad(heights, 2, constant_values=np.nan)
     direction = np.sign(residual)
-    dips = -np.fmax(heights[:-2] * direction, heights[2:] * direction) / noise.spread[noise.used]
+    dips = -np.fmax(heights[:-2] * direction, heights[2:] * direction) / noise.sigma[noise.used]
     far_from_fit = (np.abs(residual) > limit) & (dips > _LEAST_DIP * np.abs(residual))
     # Among many outliers the fit follows even those, so we look at the neighbours alone too.
-    own = np.nan_to_num(heights[1:-1]) * direction / noise.spread[noise.used]
+    own = np.nan_to_num(heights[1:-1]) * direction / noise.sigma[noise.used]
     far_from_neighbours = (own > 1.6 * limit) & (dips > 1.5 * _LEAST_DIP * own)
     sizes = np.maximum(np.abs(residual), own)
     found = np.flatnonzero(far_from_fit | far_from_neighbours)

@@ -1,5 +1,11 @@
-"""How correlated neighbouring points are: a cautious estimate, and a test."""
+"""How correlated neighbouring points are: a likelihood, a cautious estimate, and a test.
 
+Residuals cannot show how dependent the noise is, since knots chase dependent noise. So the series
+is taken as a smooth random trend plus autoregressive noise, and the trend is integrated out. A
+rougher trend and a more persistent noise then compete fairly.
+"""
+
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from selinf._utils.arrays import Floats, Mask
-from selinf.trend._kalman import Trend, least_deviance
+from selinf._utils.compiled import compiled
 
 # The autoregression's part of the variance. Less than all suits noise with a longer memory.
 _PARTS = (1.0, 0.85, 0.6, 0.35)
@@ -15,7 +21,121 @@ _PARAMETER_COST = 2.0  # in deviance, as in Akaike's criterion
 _ONE_STANDARD_ERROR = 1.0  # in deviance
 _FEWEST_DF = 8.0
 _MEMORIES = 8  # so many fit into the series at least; whatever is slower counts as trend
-_ZIGZAG = (2, 0.8)  # a trend whose slope soon forgets itself
+_VAGUE = 1e6  # the variance of the trend's first values, in units of the noise's
+_GOLDEN = (5**0.5 - 1) / 2
+
+_LEVEL, _SLOPE, _CURVATURE, _NOISE = range(4)  # the entries of the filter's state
+
+
+class RandomTrend(NamedTuple):
+    order: int  # of its differences that are white noise
+    persistence: float = 1.0  # the part of its slope that is left after one step
+
+
+_ZIGZAG = RandomTrend(2, 0.8)  # a trend whose slope soon forgets itself
+
+
+class NoisySeries(NamedTuple):
+    """A series, with its noise described as in `Autoregression`."""
+
+    gaps: Floats  # in x, from each point to the next
+    y: Floats
+    shared: Floats  # the autoregression's standard deviation at each point
+    links: Floats  # its correlation between each point and the next
+    own: Floats  # the standard deviation of the rest
+
+
+def deviance(series: NoisySeries, trend: RandomTrend, width: float) -> tuple[float, float]:
+    """Minus twice the log likelihood, and the factor of all variances that minimises it.
+
+    The trend bends over about `width` points.
+    """
+    state = np.zeros(4)
+    state[_LEVEL] = series.y[0]
+    P = np.zeros((4, 4))
+    for a in range(trend.order):
+        P[a, a] = _VAGUE
+    P[_NOISE, _NOISE] = 1.0
+    return _kalman_filter(series, trend, width ** (-2.0 * trend.order), state, P, np.empty(4))
+
+
+@compiled()
+def _kalman_filter(
+    series: NoisySeries, trend: RandomTrend, roughness: float, state: Floats, P: Floats, cov: Floats
+) -> tuple[float, float]:
+    """`state` has the covariance `P`, and `cov` is workspace for its covariance with a point."""
+    gaps, y, shared, links, own = series
+    squares = log_determinant = 0.0
+    count = 0
+    distinct = 1  # the values of x so far
+    for i in range(len(y)):
+        # Every order leaves out the points that start the highest, so that orders compare.
+        is_counted = distinct >= 3
+        if i > 0:
+            # Predict: the trend moves on by Taylor's formula, and the autoregression decays.
+            gap = gaps[i - 1]
+            link = links[i - 1]
+            if gap > 0:
+                distinct += 1
+            if trend.persistence < 1:
+                kept = trend.persistence**gap
+                state[_SLOPE] *= kept
+                for a in range(4):
+                    P[_SLOPE, a] *= kept
+                    P[a, _SLOPE] *= kept
+            P[trend.order - 1, trend.order - 1] += roughness * gap
+            state[_LEVEL] += gap * (state[_SLOPE] + gap / 2 * state[_CURVATURE])
+            state[_SLOPE] += gap * state[_CURVATURE]
+            state[_NOISE] *= link
+            for a in range(4):
+                P[_LEVEL, a] += gap * (P[_SLOPE, a] + gap / 2 * P[_CURVATURE, a])
+                P[_SLOPE, a] += gap * P[_CURVATURE, a]
+                P[_NOISE, a] *= link
+            for a in range(4):
+                P[a, _LEVEL] += gap * (P[a, _SLOPE] + gap / 2 * P[a, _CURVATURE])
+                P[a, _SLOPE] += gap * P[a, _CURVATURE]
+                P[a, _NOISE] *= link
+            P[_NOISE, _NOISE] += 1 - link * link
+
+        # Update by the point, which is the level, plus `shared` times the noise, plus its own.
+        for a in range(4):
+            cov[a] = P[a, _LEVEL] + shared[i] * P[a, _NOISE]
+        variance = cov[_LEVEL] + shared[i] * cov[_NOISE] + own[i] * own[i]
+        if not variance > 0:  # lost to rounding
+            return np.inf, 1.0
+        precision = 1 / variance
+        error = y[i] - state[_LEVEL] - shared[i] * state[_NOISE]
+        for a in range(4):
+            state[a] += cov[a] * precision * error
+            for c in range(4):
+                P[a, c] -= cov[a] * cov[c] * precision
+        if is_counted:
+            squares += error * error * precision
+            log_determinant += math.log(variance)
+            count += 1
+    factor = max(squares / count, 1e-300)
+    return count * math.log(factor) + log_determinant, factor
+
+
+def _least_deviance(series: NoisySeries, trend: RandomTrend) -> tuple[float, float]:
+    """`deviance` at the best width: a grid, since there can be two minima, then golden sections."""
+    grid = np.linspace(np.log(0.3), np.log(2 * series.gaps.sum()), 8)
+    best = int(np.argmin([deviance(series, trend, np.exp(t))[0] for t in grid]))
+    low = grid[max(best - 1, 0)]
+    high = grid[min(best + 1, len(grid) - 1)]
+    inner = low + _GOLDEN * (high - low)
+    least = deviance(series, trend, np.exp(inner))
+    for _ in range(8):
+        mirror = low + high - inner
+        trial = deviance(series, trend, np.exp(mirror))
+        if trial[0] < least[0]:
+            inner, mirror = mirror, inner
+            least = trial
+        if mirror < inner:
+            low = mirror
+        else:
+            high = mirror
+    return least
 
 
 class Candidate(NamedTuple):
@@ -52,25 +172,33 @@ def whole_lags(x: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """Of the `used` points of a sorted series, whose noise is a multiple of `spread`."""
+    """Of the `used` points of a sorted series, whose noise is a multiple of `sigma`."""
 
     x: Floats
     y: Floats
-    spread: Floats
+    sigma: Floats
     used: Mask
     degree: int
 
-    def at(self, decay: float, part: float, lags: Floats, *others: Trend) -> Candidate:
+    def at(self, decay: float, part: float, lags: Floats, *others: RandomTrend) -> Candidate:
         """Under the likeliest kind of trend, of those that suit the degree and any `others`."""
-        typical = float(np.median(self.spread[self.used]))
-        spread = self.spread[self.used] / typical
+        typical = float(np.median(self.sigma[self.used]))
+        sigma = self.sigma[self.used] / typical
         y = self.y[self.used] / typical
         links = decay ** np.diff(np.append(0, np.cumsum(lags))[self.used])
-        model = (self._gaps, y, spread * part**0.5, links, spread * (1 - part) ** 0.5)
+        series = NoisySeries(
+            gaps=self._gaps,
+            y=y,
+            shared=sigma * part**0.5,
+            links=links,
+            own=sigma * (1 - part) ** 0.5,
+        )
         orders = (1, 2) if self.degree == 0 else (2, 3)
-        trends = [*((order, 1.0) for order in orders), *others]
-        deviance, variance = min(least_deviance(*model, trend) for trend in trends)
-        return Candidate(deviance + _PARAMETER_COST * (part < 1), decay, part, variance, lags)
+        trends = [*map(RandomTrend, orders), *others]
+        least, variance = min(_least_deviance(series, trend) for trend in trends)
+        if part < 1:
+            least += _PARAMETER_COST
+        return Candidate(least, decay, part, variance, lags)
 
     @cached_property
     def _gaps(self) -> Floats:
@@ -116,7 +244,9 @@ class _Profile:
     ) -> None:
         from scipy.optimize import minimize_scalar
 
-        self._likelihood, self._part, self._lags = likelihood, part, lags
+        self._likelihood = likelihood
+        self._part = part
+        self._lags = lags
         self._tried: dict[float, Candidate] = {}
         grid = np.linspace(low, high, 7)
         best = int(np.argmin([self._deviance(z) for z in grid]))

@@ -21,7 +21,7 @@ class Autoregression:
     own: Floats  # the standard deviation of the rest
 
     @property
-    def reach(self) -> int:
+    def bandwidth(self) -> int:
         """The most rows that lie between two correlated points."""
         decay = np.cumsum(np.append(0, -np.log(np.maximum(np.abs(self.links), _NEGLIGIBLE))))
         last = np.searchsorted(decay, decay - np.log(_NEGLIGIBLE))
@@ -48,6 +48,7 @@ class Autoregression:
 
 @compiled(allocates=True)
 def _recursion(links: Floats, inputs: Floats) -> Floats:
+    """Each input, plus the value before it times their link."""
     values = inputs.copy()
     for i in range(1, len(values)):
         values[i] += links[i - 1] * values[i - 1]
@@ -60,8 +61,8 @@ class BandMatrix:
     def __init__(self, matrix: Any) -> None:
         self._matrix = matrix
         rows, columns = matrix.nonzero()
-        self.reach = int(np.abs(rows - columns).max(initial=0))
-        band = np.zeros((self.reach + 1, matrix.shape[0]))
+        self.bandwidth = int(np.abs(rows - columns).max(initial=0))
+        band = np.zeros((self.bandwidth + 1, matrix.shape[0]))
         entries = matrix.tocoo()
         lower = (entries.row >= entries.col) & (entries.data != 0)
         band[(entries.row - entries.col)[lower], entries.col[lower]] = entries.data[lower]
@@ -82,7 +83,7 @@ class BandMatrix:
     def draw(self, rng: np.random.Generator) -> Floats:
         from scipy.sparse import dia_array
 
-        root = dia_array((self._root, -np.arange(self.reach + 1)), shape=self._matrix.shape)
+        root = dia_array((self._root, -np.arange(self.bandwidth + 1)), shape=self._matrix.shape)
         return root @ rng.standard_normal(root.shape[0])
 
 

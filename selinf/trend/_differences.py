@@ -27,14 +27,14 @@ def _coefficients(nodes: Floats) -> Floats:
 
 
 def differences(
-    x: Floats, y: Floats, spread: Floats, order: int, stride: int = 1
+    x: Floats, y: Floats, sigma: Floats, order: int, stride: int = 1
 ) -> tuple[Floats, Floats]:
-    """Contrasts that have variance 1 for independent noise of this spread, and their rows.
+    """Contrasts that have variance 1 for independent noise of this size, and their rows.
 
     They are the divided differences of the means at distinct x that are `stride` apart, and
     Helmert's contrasts among tied points. A contrast's row is the middle of those it weighs.
     """
-    weights = spread**-2.0
+    weights = sigma**-2.0
     y = y - y.mean()
     is_first = np.append(True, np.diff(x) > 0)
     starts = np.flatnonzero(is_first)

@@ -12,8 +12,14 @@ from selinf._utils.arguments import check_count, check_positive, counted, requir
 from selinf._utils.arrays import Floats, Ints
 from selinf._utils.parallel import with_progress
 from selinf.trend._grid import interpolation, spacings
-from selinf.trend._solvers import active_set, interior_point, objective
-from selinf.trend._sweep import sweep
+from selinf.trend._solvers import (
+    Iterate,
+    WeightedGrid,
+    active_set,
+    interior_point,
+    objective,
+    sweep,
+)
 
 _WARM_SWEEPS = 100
 
@@ -125,60 +131,57 @@ class Filter:
             raise ValueError(f"Degree {degree} needs {degree + 2} distinct x with weight, not {n}.")
         self._within = w @ (y - self.mean[np.searchsorted(self.grid, x)]) ** 2 / 2
 
-        spacing, typical = np.ptp(self.grid) / (n - 1), self.weight.mean()
-        self._order, self._h = (0,) * (degree + 1), spacings(self.grid, degree) / spacing
-        self._w, self._signs = self.weight / typical, np.zeros(n - degree - 1)
-        self._work, self._out = np.empty((n, degree + 3)), np.zeros((3, n))
+        spacing = np.ptp(self.grid) / (n - 1)
+        typical = self.weight.mean()
+        h = spacings(self.grid, degree) / spacing
+        self._points = WeightedGrid.of(self.degree, h, self.weight / typical)
+        self._signs = np.zeros(n - degree - 1)
+        self._out = Iterate.zeros(n)
+        # The penalty leaves a polynomial alone, so the solvers get only what that does not explain.
         self._polynomial = self.mean.mean() + self._without_knots(self.mean - self.mean.mean())
         residual = self.mean - self._polynomial
         self._scale = float(np.abs(residual).max())
         if self._scale <= 1e-13 * np.abs(self.mean).max():  # a polynomial, up to rounding
-            residual, self._scale = np.zeros(n), 1.0
+            residual = np.zeros(n)
+            self._scale = 1.0
         self._y = residual / self._scale
         self._lam_unit = self._scale * typical * spacing**degree
         self._loss_unit = self._scale**2 * typical
         self._without_knots(self._y)
-        self.lam_max = float(np.abs(self._out[2]).max() * self._lam_unit)
-        self._warm = n <= 1000
+        self.lam_max = float(np.abs(self._out.u).max() * self._lam_unit)
+        self._is_warm = n <= 1000  # whether the active set can do without the interior point
 
     def _without_knots(self, y: Floats) -> Floats:
         none = np.zeros(len(self._signs))
-        sweep(self._order, self._h, self._w, y, none, none, self._work, self._out)
-        return self._out[0].copy()
+        sweep(self._points, y, v=none, g=none, out=self._out)
+        return self._out.b.copy()
+
+    def _certify(self, penalty: float, sweeps: int) -> bool:
+        return active_set(self._points, self._y, penalty, self._signs, self._out, sweeps)
 
     def solve(self, lam: float) -> TrendFit:
         penalty = check_positive("lam", lam) / self._lam_unit
-        problem = (
-            self._order,
-            self._h,
-            self._w,
-            self._y,
-            penalty,
-            self._signs,
-            self._work,
-            self._out,
-        )
-        if not ((self._warm or lam >= self.lam_max) and active_set(*problem, _WARM_SWEEPS)):
-            interior_point(*problem)
-            if not active_set(*problem, max(300, 20_000_000 // len(self._y))):
+        is_near = self._is_warm or lam >= self.lam_max
+        if not (is_near and self._certify(penalty, _WARM_SWEEPS)):
+            interior_point(self._points, self._y, penalty, self._signs, self._out)
+            if not self._certify(penalty, max(300, 20_000_000 // len(self._y))):
                 raise ValueError(
                     f"The trend at lam = {lam:.4g} could not be certified: rounding decides where "
                     "its knots lie. Use a lower `degree`, or average neighbouring points."
                 )
-        self._warm = True
+        self._is_warm = True
         knots = np.flatnonzero(self._signs)
-        value = objective(self._w, self._y, self._out, penalty) * self._loss_unit + self._within
-        values = self._polynomial + self._scale * self._out[0]
+        value = objective(self._points.w, self._y, self._out, penalty)
         return TrendFit(
-            knots,
-            self._signs[knots],
-            float(value),
-            self.grid,
-            float(lam),
-            self.degree,
-            values,
-            self._x,
-            self._origin,
+            knots=knots,
+            signs=self._signs[knots],
+            objective=float(value * self._loss_unit + self._within),
+            grid=self.grid,
+            lam=float(lam),
+            degree=self.degree,
+            _values=self._polynomial + self._scale * self._out.b,
+            _x=self._x,
+            _origin=self._origin,
         )
 
 

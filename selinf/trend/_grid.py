@@ -42,7 +42,8 @@ def b_splines(x: Floats, knots: Ints, degree: int) -> Any:
 
     Each level sums the one above, starting from the indicators of the stretches between knots.
     """
-    h, first = spacings(x, degree), np.searchsorted(knots, np.arange(len(x)))
+    h = spacings(x, degree)
+    first = np.searchsorted(knots, np.arange(len(x)))
     values = np.ones((len(x) - degree, 1))
     for d in range(degree, 0, -1):
         rows, width = values.shape
@@ -56,6 +57,7 @@ def b_splines(x: Floats, knots: Ints, degree: int) -> Any:
         before = np.cumsum(steps)
         mass.data = before - before[mass.indptr[:-1]][owner]
         rising = np.ones((rows + 1, width + 2))
-        rising[:-1, 1:-1], rising[:, -1] = mass.tocsr().data.reshape(rows, width), 0
+        rising[:-1, 1:-1] = mass.tocsr().data.reshape(rows, width)
+        rising[:, -1] = 0
         values = -np.diff(rising, axis=1)
     return banded_rows(values, first, len(knots) + degree + 1)

@@ -188,7 +188,7 @@ def trend_inference(
     knots = fit.grid[fit.knots + (degree + 1) // 2]
     how = f"lam = {fit.lam:.4g}" + (f", chosen by {_RULES[lam]}" if isinstance(lam, str) else "")
     has_one_level = series.sigma is None and noise.source in ("sigma", "differences")
-    spread = np.where(noise.used, noise.spread, np.inf)[back]
+    spread = np.where(noise.used, noise.sigma, np.inf)[back]
     return TrendResult(
         title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
         _naive=naive.table(level),
@@ -275,7 +275,7 @@ class _Refit:
     def weights(self, part: _Part) -> Floats:
         # Estimated weights would make the target depend on the noise.
         is_weighted = self.weighted and self.noise.is_given
-        return part.rows / (self.noise.spread**2 if is_weighted else 1.0)
+        return part.rows / (self.noise.sigma**2 if is_weighted else 1.0)
 
     def projection(self, part: _Part) -> Projection:
         covariance = self.noise.dependence or self.noise.sd**2

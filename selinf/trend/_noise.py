@@ -27,7 +27,7 @@ class SeriesNoise:
     """The noise at each point, in the order of x."""
 
     source: Source
-    spread: Floats  # the standard deviation of an ordinary point
+    sigma: Floats  # the standard deviation of an ordinary point
     excess: Floats  # that of the further noise of an outlier, and 0 elsewhere
     used: Mask  # False where a point is masked
     df: float = np.inf  # of the estimate of all this
@@ -46,7 +46,7 @@ class SeriesNoise:
 
     @property
     def sd(self) -> Floats:
-        return np.hypot(self.spread, self.excess)
+        return np.hypot(self.sigma, self.excess)
 
     @property
     def ordinary(self) -> Mask:
@@ -67,19 +67,20 @@ def difference_sigma(x: Floats, y: Floats, degree: int) -> float:
 def estimate_noise(x: Floats, y: Floats, degree: int, *, local: bool) -> SeriesNoise:
     """Independent noise, of one level or of a level that changes along x, with its outliers."""
     n = len(x)
-    spread, df = np.full(n, difference_sigma(x, y, degree)), DF_PER_DIFFERENCE * n
+    sigma = np.full(n, difference_sigma(x, y, degree))
+    df = DF_PER_DIFFERENCE * n
     if local:
-        spread, df = _local_spread(x, y, degree, spread)
-    residual = _outlying_residuals(x, y, degree, spread)
+        sigma, df = _local_sigma(x, y, degree, sigma)
+    residual = _outlying_residuals(x, y, degree, sigma)
     ordinary = residual == 0
     if not local and not ordinary.all():
-        spread = np.full(n, difference_sigma(x[ordinary], y[ordinary], degree))
+        sigma = np.full(n, difference_sigma(x[ordinary], y[ordinary], degree))
     # An outlier's residual is the only measure of its own noise.
-    excess = np.sqrt(np.maximum(residual**2 - spread**2, 0))
-    return SeriesNoise("local" if local else "differences", spread, excess, np.ones(n, bool), df)
+    excess = np.sqrt(np.maximum(residual**2 - sigma**2, 0))
+    return SeriesNoise("local" if local else "differences", sigma, excess, np.ones(n, bool), df)
 
 
-def _local_spread(x: Floats, y: Floats, degree: int, overall: Floats) -> tuple[Floats, float]:
+def _local_sigma(x: Floats, y: Floats, degree: int, overall: Floats) -> tuple[Floats, float]:
     """The noise level near each point, and its degrees of freedom."""
     values, rows = differences(x, y, overall, order_for(degree))
     window = min(max(30, round(len(values) ** (2 / 3))), len(values))
@@ -94,9 +95,9 @@ def _local_spread(x: Floats, y: Floats, degree: int, overall: Floats) -> tuple[F
     return overall * np.sqrt(variance), DF_PER_DIFFERENCE * window
 
 
-def _outlying_residuals(x: Floats, y: Floats, degree: int, spread: Floats) -> Floats:
+def _outlying_residuals(x: Floats, y: Floats, degree: int, sigma: Floats) -> Floats:
     """The residual of each outlier, and 0 for the other points."""
-    values, rows = differences(x, y, spread, order_for(degree))
+    values, rows = differences(x, y, sigma, order_for(degree))
     none = np.zeros(len(x))
     if np.abs(values).max() < -ndtri(0.05 / len(values)):
         return none
@@ -106,13 +107,13 @@ def _outlying_residuals(x: Floats, y: Floats, degree: int, spread: Floats) -> Fl
     large = np.abs(values) > _SUSPECT
     for middle in (np.floor(rows[large]), np.ceil(rows[large])):
         np.maximum.at(suspicion, middle.astype(int), values[large] ** 2)
-    problem = Filter(x, y, degree, 1 / (suspicion * spread**2))
+    problem = Filter(x, y, degree, 1 / (suspicion * sigma**2))
     pilot = tune(problem, "sure", folds=0).fit
     residual = y - pilot.fitted
     for _ in range(2):
-        variance = np.where(np.abs(residual) > _OUTLIER * spread, residual**2, spread**2)
+        variance = np.where(np.abs(residual) > _OUTLIER * sigma, residual**2, sigma**2)
         residual = y - Filter(x, y, degree, 1 / variance).solve(pilot.lam).fitted
-    outlying = np.abs(residual) > _OUTLIER * spread
+    outlying = np.abs(residual) > _OUTLIER * sigma
     # Outliers are a few among many; otherwise the fit is at fault.
     are_few = outlying.mean() <= 0.25 and len(x) - outlying.sum() >= LEAST_DF + order_for(degree)
     return np.where(outlying, residual, 0) if are_few else none
@@ -122,32 +123,35 @@ def with_correlation(
     noise: SeriesNoise, x: Floats, y: Floats, degree: int, correlation: Correlation
 ) -> SeriesNoise:
     """The noise as an autoregression. Differences understate its level, so that is fitted anew."""
-    likelihood = Likelihood(x, y, noise.spread, noise.ordinary, degree)
+    likelihood = Likelihood(x, y, noise.sigma, noise.ordinary, degree)
     distinct = len(np.unique(x[noise.ordinary]))
     if distinct < _FEWEST_FOR_CORRELATION and (correlation == "estimate" or not noise.is_given):
         raise ValueError(
             f"{distinct} distinct x are too few to estimate dependent noise; give `cov`, or give "
             "`sigma` and a number as `correlation`."
         )
-    estimate, df = None, noise.df
+    estimate = None
+    df = noise.df
     if correlation == "estimate":
         estimate = estimate_correlation(likelihood)
         _, decay, part, variance, lags = estimate.cautious
         df = 1 / (1 / df + 1 / estimate.df) if noise.source == "local" else estimate.df
     else:
-        decay, part, lags = correlation, 1.0, whole_lags(x)
+        decay = correlation
+        part = 1.0
+        lags = whole_lags(x)
         variance = 1.0 if noise.is_given else likelihood.at(decay, part, lags).variance
     if noise.source == "local":
         # The local levels lean high on purpose, which a fitted factor would undo.
-        values, _ = differences(x, y, noise.spread, order_for(degree))
+        values, _ = differences(x, y, noise.sigma, order_for(degree))
         variance /= min(float(np.mean(values**2)), 1)
-    spread = noise.spread * np.sqrt(variance)
-    own = np.hypot(spread * np.sqrt(1 - part), noise.excess)
+    sigma = noise.sigma * np.sqrt(variance)
+    own = np.hypot(sigma * np.sqrt(1 - part), noise.excess)
     return replace(
         noise,
-        spread=spread,
+        sigma=sigma,
         df=df,
-        dependence=Autoregression(spread * np.sqrt(part), decay**lags, own),
+        dependence=Autoregression(sigma * np.sqrt(part), decay**lags, own),
         correlation=part * decay,
         estimate=estimate,
     )

@@ -45,7 +45,7 @@ def trend_notes(how: str, share: float, method: Method, noise: SeriesNoise) -> l
 
 
 def _source(noise: SeriesNoise) -> str:
-    low, high = noise.spread[noise.used].min(), noise.spread[noise.used].max()
+    low, high = noise.sigma[noise.used].min(), noise.sigma[noise.used].max()
     size = f"{low:.4g}" if low == high else f"from {low:.4g} to {high:.4g}"
     if noise.estimate is not None:
         return (

@@ -47,13 +47,13 @@ def read_series(x: Any, y: Any, sigma: Any, missing: Policy) -> Series:
     values, notes = GAUSSIAN.response(frame)
     notes += frame.notes
 
-    spread = None
+    sd = None
     if by_point is not None:
         column = frame.per_row["sigma"]
         if not holds_numbers(column):
             raise ValueError("`sigma` must be numeric, but it holds labels.")
-        spread = column.to_numpy(dtype=float)
-        require(spread > 0, spread, "positive numbers, or infinity for a masked point", "sigma")
+        sd = column.to_numpy(dtype=float)
+        require(sd > 0, sd, "positive numbers, or infinity for a masked point", "sigma")
     dates = frame.dates.get(position.name)
     origin = None if dates is None else dates.min()
     if dates is not None:
@@ -62,7 +62,7 @@ def read_series(x: Any, y: Any, sigma: Any, missing: Policy) -> Series:
     return Series(
         x=position.to_numpy(),
         y=values,
-        sigma=spread,
+        sigma=sd,
         index=index,
         origin=origin,
         name=frame.response.name,

@@ -41,10 +41,14 @@ class _Fold:
         # Folds interleave, and the two ends always train, so that nothing is extrapolated.
         test = np.zeros(len(problem.grid), dtype=bool)
         test[1 + fold : -1 : folds] = True
-        x, y, w = problem.grid, problem.mean, problem.weight
+        x = problem.grid
+        y = problem.mean
+        w = problem.weight
         self._filter = Filter(x[~test], y[~test], problem.degree, w[~test])
         self._predict = interpolation(x[~test], x[test], problem.degree)
-        self._y, self._w, self._share = y[test], w[test], w[~test].sum() / w.sum()
+        self._y = y[test]
+        self._w = w[test]
+        self._share = w[~test].sum() / w.sum()
 
     def error(self, lam: float) -> float:
         predicted = self._predict @ self._filter.solve(lam * self._share)._values
@@ -61,7 +65,7 @@ def tune(problem: Filter, rule: str, folds: int, absorbed: Floats | None = None)
         raise ValueError(
             f"{n} distinct x are too few for {folds} folds; use SURE or a fixed `lam`."
         )
-    parts = [_Fold(problem, fold, folds) for fold in range(folds) if rule != "sure"]
+    parts = [] if rule == "sure" else [_Fold(problem, fold, folds) for fold in range(folds)]
     lams, criterion, errors, sizes = [], [], [], []
     for lam in with_progress((problem.lam_max or 1) * _RATIO ** np.arange(200), "Penalties"):
         fit = problem.solve(lam)
@@ -77,13 +81,14 @@ def tune(problem: Filter, rule: str, folds: int, absorbed: Floats | None = None)
         else:
             criterion.append(float(misfit) + 2 * cost)
         best = int(np.argmin(criterion))
+        # The search ends well past the best fit, or when there is little left to fit.
         turned = sizes[-1] >= 2 * sizes[best] + 20 and misfit < 1.1 * n
         if turned or sizes[-1] > n / 2 or misfit < 1e-6:
             break
     is_saturated = best == len(lams) - 1 and sizes[-1] > n / 2
     if rule == "1se":
-        spread = np.std(errors[best], ddof=1) / np.sqrt(folds)
-        best = int(np.argmax(np.array(criterion) <= criterion[best] + spread))
+        std_error = np.std(errors[best], ddof=1) / np.sqrt(folds)
+        best = int(np.argmax(np.array(criterion) <= criterion[best] + std_error))
     name = "held-out error" if parts else "SURE"
     curve = pd.Series(criterion, pd.Index(lams, name="lam"), name=name)
     return Tuned(problem.solve(lams[best]), curve, is_saturated)

@@ -12,8 +12,9 @@ from selinf._problem.families import GAUSSIAN, LOGISTIC, POISSON
 from selinf._problem.glm import fit_glm
 from selinf._problem.noise import Noise
 from selinf._result.tables import wald_table
+from selinf._rule.lasso.coordinate import descend_glm
 from selinf.fission import explore
-from selinf.fission._lasso import cross_validated_lasso, lasso_step
+from selinf.fission._lasso import cross_validated_lasso
 from selinf.fission._part import glm_slopes
 from selinf.simulation import glm_sample, performance, replicate, score
 
@@ -51,7 +52,7 @@ def test_the_lasso_step_meets_the_optimality_conditions(code, family, correlatio
     X, y, *_ = glm_sample(family, n=200, p=10, intercept=0, correlation=correlation, rng=1)
     columns, train = np.ascontiguousarray(sm.add_constant(X).T), (np.arange(200) % 4 > 0) * 1.0
     coef, e = np.zeros(11), np.zeros(200)
-    lasso_step(columns, y, train, code, 8.0, 1e-18, coef, e)
+    descend_glm(columns, y, train, code, 8.0, 1e-18, coef, e)
     gradient = columns @ (train * (y - FAMILIES[family].mean(coef @ columns)))
     on = np.flatnonzero(coef[1:]) + 1
     assert 0 < len(on) < 10 and abs(gradient[0]) < 1e-6 and np.abs(gradient).max() < 8 + 1e-6

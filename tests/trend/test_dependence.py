@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
 import selinf
+from selinf.trend._correlation import NoisySeries, RandomTrend, deviance
 from selinf.trend._covariance import Autoregression, read_cov
-from selinf.trend._kalman import deviance
 
 
 def powers(correlation, steps):
@@ -90,9 +90,8 @@ def test_the_likelihood_is_that_of_the_second_differences():
     errors = np.linalg.solve(root, D @ y)[1:]  # the first three points only start the filter
     factor = np.mean(errors**2)
     expected = (n - 3) * np.log(factor) + 2 * np.log(np.diag(root)[1:]).sum()
-    found = deviance(
-        np.ones(n - 1), y, np.full(n, 0.8), np.full(n - 1, 0.5), np.full(n, 0.6), (2, 1.0), 3.0
-    )
+    series = NoisySeries(np.ones(n - 1), y, np.full(n, 0.8), np.full(n - 1, 0.5), np.full(n, 0.6))
+    found = deviance(series, RandomTrend(2), 3.0)
     assert_allclose(found, (expected, factor), rtol=1e-5)  # the start is only nearly vague
 
 

@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from selinf._line.line import Rerun
-from selinf._rule.boosting.kernels import boost, corrected_aic, held_out_risks
-from selinf._rule.boosting.smoothers import Learner, Smoothers
+from selinf._rule.boosting.kernels import (
+    LEVEL,
+    Q0,
+    Components,
+    Paths,
+    boost,
+    corrected_aic,
+    held_out_risks,
+)
+from selinf._rule.boosting.smoothers import TEST, TRAIN, GramRows, Learner, Smoothers
 from selinf._rule.boosting.walker import Walker
 from selinf._utils.arguments import check_count, check_positive
 from selinf._utils.arrays import Floats, Ints, Mask
@@ -79,50 +87,58 @@ class Booster:
         held_out: Sequence[Mask],
         y: Floats,
     ) -> None:
-        self.blocks, self.nu, self.mstop, self.stop = blocks, nu, mstop, stop
+        self.blocks = blocks
+        self.nu = nu
+        self.mstop = mstop
+        self.stop = stop
         self.smoothers = Smoothers(blocks, held_out, stop == "cv", mstop)
         self._y = y - y.mean()
-        self._level = self.smoothers.states(self._y)
+        self._level = self.smoothers.correlations(self._y)
         self._everything = np.ones(len(blocks), dtype=bool)
         self.choice = self._choose(self._level, self._y @ self._y)
 
-    def _boost(self, states: Floats, allowed: Mask) -> tuple[Ints, Floats, Floats]:
-        """The winners, the moves, and the change in squared error, of the first runs."""
-        s, rows = self.smoothers, self.smoothers.rows()
-        runs = len(states)
-        winners = np.empty((runs, self.mstop), dtype=np.int64)
-        moves = np.zeros((runs, self.mstop, s.widest, 2))
-        fit = np.zeros((runs, self.mstop + 1))
+    def _components(self, rows: GramRows) -> Components:
+        s = self.smoothers
+        return Components(rows.gram, rows.slots, s.shrink, s.starts, self.nu)
+
+    def _boost(self, correlations: Floats, allowed: Mask) -> Paths:
+        """The paths of as many runs as have correlations."""
+        rows = self.smoothers.rows()
+        components = self._components(rows)
+        paths = _empty_paths(len(correlations), self.mstop, self.smoothers.widest)
         most = self.stop.q if isinstance(self.stop, Stability) else 0
-        training = np.ascontiguousarray(states[:, 0])
-        problem = rows.update, rows.slots, s.shrink, s.starts, training, self.nu, most, allowed
-        work = np.empty(training.shape[1]), np.empty(self.mstop, dtype=np.int64)
+        training = np.ascontiguousarray(correlations[:, TRAIN])
+        workspace = np.empty(training.shape[1])
         run = 0
         while True:
-            run, learner = boost(*problem, run, winners, moves, fit, *work)
+            run, learner = boost(components, training, paths, allowed, most, run, workspace)
             if run < 0:
-                return winners, moves, fit
+                return paths
             rows.require(run, np.array([learner]))
 
-    def _choose(self, states: Floats, total: float) -> Choice:
-        s, stop = self.smoothers, self.stop
-        winners, moves, fit = self._boost(states, self._everything)
-        path, criterion = winners[0], None
-        if isinstance(stop, Stability):
+    def _choose(self, correlations: Floats, total: float) -> Choice:
+        """`total` is the response's sum of squares about its mean."""
+        s = self.smoothers
+        winners, moves, loss = self._boost(correlations, self._everything)
+        path = winners[0]
+        if isinstance(self.stop, Stability):
+            # A last column takes the winners of -1.
             chosen = np.zeros((len(winners), len(self.blocks) + 1), dtype=bool)
             chosen[np.arange(len(winners))[:, None], winners] = True
             frequency = chosen[1:, :-1].mean(axis=0)
-            return Choice(frequency >= stop.threshold - 1e-12, path[path >= 0], frequency)
-        if stop == "cv":
-            risk, coef, used = s.risk_workspace(self.mstop)
-            held = states[:, ::-1] * np.array([[1.0], [0.0]])  # as a level, with no slope
-            held_out_risks(s.held, s.held_is_gram, held, s.starts, winners, moves, risk, coef, used)
-            criterion = s.weights @ risk[:, :, 0]
-        elif stop == "aic":
-            rows = s.rows()
-            full = rows.update[0], rows.slots[0], s.shrink[0], s.starts
-            criterion = corrected_aic(*full, path, self.nu, fit[0], total, len(self._y))
-        path = path if criterion is None else path[: criterion.argmin()]
+            return Choice(frequency >= self.stop.threshold - 1e-12, path[path >= 0], frequency)
+        criterion = None
+        if self.stop == "cv":
+            without_slope = np.zeros(correlations.shape)
+            without_slope[:, LEVEL] = correlations[:, TEST]
+            held_out = s.held_out_rows(without_slope, self.mstop)
+            held_out_risks(held_out, s.starts, winners, moves)
+            criterion = s.weights @ held_out.risk[:, :, Q0]
+        elif self.stop == "aic":
+            components = self._components(s.rows())
+            criterion = corrected_aic(components, path, loss[0], total, len(self._y))
+        if criterion is not None:
+            path = path[: criterion.argmin()]
         return Choice(np.bincount(path, minlength=len(self.blocks)) > 0, path, criterion)
 
     def tuning(self) -> pd.Series | None:
@@ -139,21 +155,27 @@ class Booster:
 
     def rerun(self, direction: Floats) -> Rerun:
         """Whether the response plus h times `direction` gives the observed selection."""
-        slope = self.smoothers.states(direction)
+        slope = self.smoothers.correlations(direction)
         centred = direction - direction.mean()
-        q0, q1, q2 = self._y @ self._y, 2 * self._y @ centred, centred @ centred
+        # The total sum of squares is q0 + q1 h + q2 h².
+        q0 = self._y @ self._y
+        q1 = 2 * self._y @ centred
+        q2 = centred @ centred
         selected = self.choice.selected
-        wanted = selected.sum()
+        wanted = set(np.flatnonzero(selected).tolist())
+        full_level = self._level[:1]
+        full_slope = slope[:1]
 
         def same(h: float) -> bool:
-            states = self._level + h * slope
             if self.stop in ("fixed", "cv"):
                 # The full data's run ends at the first outsider, which settles most draws.
-                path = self._boost(states[:1], selected)[0][0]
-                is_covered = np.count_nonzero(np.bincount(path + 1)[1:]) == wanted
-                if self.stop == "fixed" or not is_covered:
-                    return bool(is_covered and path[-1] >= 0)
-            choice = self._choose(states, q0 + h * (q1 + h * q2))
+                path = self._boost(full_level + h * full_slope, selected).winners[0]
+                winners = set(path.tolist())
+                if self.stop == "fixed":
+                    return winners == wanted
+                if not winners >= wanted:
+                    return False
+            choice = self._choose(self._level + h * slope, q0 + h * (q1 + h * q2))
             return bool((choice.selected == selected).all())
 
         return same
@@ -163,33 +185,34 @@ class Booster:
         sd = self._y.std()
         return Walker(
             self.smoothers,
-            self.nu,
-            self.mstop,
-            self.choice.selected,
-            self._level / sd,
-            self.smoothers.states(direction / sd),
-            float(sd / np.linalg.norm(direction)),
-            budget,
-            lambda: self._closeness,
+            nu=self.nu,
+            mstop=self.mstop,
+            selected=self.choice.selected,
+            level=self._level / sd,
+            slope=self.smoothers.correlations(direction / sd),
+            unit=float(sd / np.linalg.norm(direction)),
+            budget=budget,
+            closeness=lambda: self._closeness,
         )
 
     def _steps(self) -> Iterator[tuple[Floats, slice, Floats]]:
         """For each step of the path: the correlations before it, its components, their moves."""
-        s, rows = self.smoothers, self.smoothers.rows()
+        s = self.smoothers
+        rows = s.rows()
         rows.require(0, np.unique(self.choice.path))
-        state = self._level[0, 0]
+        current = self._level[0, TRAIN]
         for j in self.choice.path:
             part = slice(s.starts[j], s.starts[j + 1])
-            move = self.nu * s.shrink[0, part] * state[part]
-            yield state, part, move
-            state = state - move @ rows.update[0, rows.slots[0, part]]
+            move = self.nu * s.shrink[0, part] * current[part]
+            yield current, part, move
+            current = current - move @ rows.gram[0, rows.slots[0, part]]
 
     @cached_property
     def _closeness(self) -> Floats:
         """Each learner's largest gain along the path, as a share of that step's winner's."""
         closeness = np.zeros(len(self.blocks))
-        for state, _, _ in self._steps():
-            gains = self.smoothers.gains(state)
+        for correlations, _, _ in self._steps():
+            gains = self.smoothers.gains(correlations)
             closeness = np.maximum(closeness, gains / (gains.max() or 1))
         return closeness
 
@@ -201,6 +224,14 @@ class Booster:
         return self.smoothers.frames[0].apply(np.cumsum(moves, axis=0), transposed=True)
 
 
+def _empty_paths(runs: int, mstop: int, widest: int) -> Paths:
+    return Paths(
+        winners=np.empty((runs, mstop), dtype=np.int64),
+        moves=np.zeros((runs, mstop, widest, 2)),
+        loss=np.zeros((runs, mstop + 1)),
+    )
+
+
 def boosting_on_products(
     gram: Floats, starts: Ints, shrink: Floats, nu: float, steps: int
 ) -> Callable[[Floats], Mask]:
@@ -209,14 +240,12 @@ def boosting_on_products(
     Term k has the orthonormal columns from starts[k] to starts[k + 1].
     """
     allowed = np.ones(len(starts), dtype=bool)
-    slots = np.arange(len(gram))[None]
+    components = Components(gram[None], np.arange(len(gram))[None], shrink[None], starts, nu)
     widest = np.diff(starts).max()
 
     def choose(scores: Floats) -> Mask:
-        winners, seen = np.empty((2, 1, steps), dtype=np.int64)
-        moves = np.empty((1, steps, widest, 2))
-        problem = gram[None], slots, shrink[None], starts, scores[None], nu, 0, allowed
-        boost(*problem, 0, winners, moves, np.zeros((1, steps + 1)), scores.copy(), seen[0])
-        return np.bincount(winners[0], minlength=len(starts) - 1) > 0
+        paths = _empty_paths(1, steps, widest)
+        boost(components, scores[None], paths, allowed, most=0, first_run=0, current=scores.copy())
+        return np.bincount(paths.winners[0], minlength=len(starts) - 1) > 0
 
     return choose

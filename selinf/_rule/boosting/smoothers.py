@@ -11,11 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from selinf._rule.boosting.kernels import HeldOutRows
 from selinf._utils import limits
 from selinf._utils.arrays import Floats, Ints, Mask
 from selinf._utils.roots import root
 
 _MOST_ALWAYS_HELD = 600  # columns whose products are all computed, however few the rows
+
+TRAIN, TEST = range(2)  # the places of the training and the held-out rows in `correlations`
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +41,13 @@ def diagonalise(block: Learner, train: Mask) -> tuple[Floats, Floats]:
     gram = X.T @ X
     if block.penalty is None:
         if block.is_orthogonal:
-            squares, rotation = np.diag(gram), np.eye(len(gram))
+            squares = np.diag(gram)
+            rotation = np.eye(len(gram))
         else:
             squares, rotation = np.linalg.eigh(gram)
         present = squares > 1e-12 * squares.max()
         return rotation / np.sqrt(np.where(present, squares, np.inf)), present.astype(float)
+    # Demmler and Reinsch's basis, in which the products and the penalty are both diagonal.
     balance = (np.trace(gram) or 1) / np.trace(block.penalty)
     values, vectors = np.linalg.eigh(gram + balance * block.penalty)
     whiten = vectors / np.sqrt(np.where(values > 1e-14 * values[-1], values, np.inf))
@@ -55,6 +60,8 @@ def diagonalise(block: Learner, train: Mask) -> tuple[Floats, Floats]:
 
 
 def _smoothing(odds: Floats, df: float) -> float:
+    """The multiple of the penalty at which the hat matrix H has trace(2 H - H²) = df."""
+
     def excess(log_lambda: float) -> float:
         shrink = 1 / (1 + np.exp(log_lambda) * odds)
         return float(np.sum(shrink * (2 - shrink)) - df)
@@ -94,42 +101,44 @@ def _is_lone_slope(block: Learner) -> bool:
     return block.penalty is None and block.design.shape[1] == 1
 
 
-class Rows:
-    """Rows of each run's U'U: row i is `update[run, slots[run, i]]`, unless its slot is -1."""
+class GramRows:
+    """Rows of each run's U'U: row i is `gram[run, slots[run, i]]`, unless its slot is -1."""
 
-    def __init__(self, smoothers: "Smoothers", update: Floats, slots: Ints) -> None:
+    def __init__(self, smoothers: "Smoothers", gram: Floats, slots: Ints) -> None:
         self._smoothers = smoothers
-        self.update = update
+        self.gram = gram
         self.slots = slots
         self._next = [0] * len(slots)
-        self._states = np.empty(0)
+        self._workspace = np.empty(0)
 
-    def states(self, *shape: int) -> Floats:
-        """Room for a walk's states, used again by the next, since fresh memory is slow."""
-        if self._states.size < math.prod(shape):
-            self._states = np.empty(math.prod(shape))
-        return self._states[: math.prod(shape)].reshape(shape)
+    def workspace(self, *shape: int) -> Floats:
+        """An array for one walk, which the next uses again, since fresh memory is slow."""
+        if self._workspace.size < math.prod(shape):
+            self._workspace = np.empty(math.prod(shape))
+        return self._workspace[: math.prod(shape)].reshape(shape)
 
     def require(self, run: int, learners: Ints) -> None:
         """Compute any rows that these learners lack, in the place of the oldest."""
-        s, slots = self._smoothers, self.slots[run]
-        wanted = [(j, s.starts[j], s.starts[j + 1]) for j in learners.tolist()]
-        # Making room for one may push out another, which is then the next to be computed.
-        while absent := [own for own in wanted if slots[own[1] : own[2]].min() < 0]:
-            for j, first, last in absent:
-                U = s.frames[run].own(j, s.design[:, first:last], first)
-                places = (self._next[run] + np.arange(last - first)) % self.update.shape[1]
-                self._next[run] += last - first
+        s = self._smoothers
+        slots = self.slots[run]
+        wanted = {j: slice(s.starts[j], s.starts[j + 1]) for j in learners.tolist()}
+        # Storing one may push out another, which is then the next to be computed.
+        while absent := [j for j, part in wanted.items() if slots[part].min() < 0]:
+            for j in absent:
+                part = wanted[j]
+                U = s.frames[run].own(j, s.design[:, part], part.start)
+                places = (self._next[run] + np.arange(U.shape[1])) % self.gram.shape[1]
+                self._next[run] += len(places)
                 slots[np.isin(slots, places)] = -1
-                slots[first:last] = places
-                self.update[run, places] = s.frames[run].apply(U.T * s.trains[run] @ s.design)
+                slots[part] = places
+                self.gram[run, places] = s.frames[run].apply(U.T * s.trains[run] @ s.design)
 
 
 class Smoothers:
     """Run 0 uses every row; run k leaves out `held_out[k - 1]`.
 
-    A run's state is its training correlations, and if `scored` its held-out ones. Wide data have
-    too many products to hold, and a path needs few of them, so they are computed as they are met.
+    If `scored`, the held-out rows' error is followed too. Wide data have too many products to
+    hold, and a path needs few of them, so they are computed as they are met.
     """
 
     def __init__(
@@ -143,11 +152,12 @@ class Smoothers:
         self.scored = scored
         # Each fold's error is a mean over its rows, and the folds count equally.
         self.weights = np.array([0.0, *(1 / (test.sum() * len(held_out)) for test in held_out)])
-        self._room = 2 * mstop * self.widest
-        self._is_wide = size > max(rows, self._room, _MOST_ALWAYS_HELD)
-        self.held_is_gram = not self._is_wide
+        self._capacity = 2 * mstop * self.widest  # the rows of U'U that wide data keep
+        self._is_wide = size > max(rows, self._capacity, _MOST_ALWAYS_HELD)
+        self._parts = 2 if scored else 1  # the training rows, and perhaps the held-out ones
+        rows_held = 2 * self._capacity if self._is_wide else self._parts * size
         limits.check_limit(
-            len(self.trains) * size * (2 * self._room if self._is_wide else (1 + scored) * size),
+            len(self.trains) * size * rows_held,
             limits.MATRIX_CELLS,
             "The learners' products would have {} entries",
             "use fewer learners, knots, steps or folds",
@@ -160,71 +170,87 @@ class Smoothers:
             for own, train in zip(squares, self.trains, strict=True)
         ]
         self.shrink = np.array([frame.shrink for frame in self.frames])
-        self._by_thread: dict[int, Rows] = {}
+        self._by_thread: dict[int, GramRows] = {}
         if self._is_wide:
-            self.held = self._held_out_columns()
+            self._held = self._held_out_columns()
         else:
-            self._update, self.held = self._products(all(map(_is_lone_slope, blocks)))
+            self._gram, self._held = self._products(all(map(_is_lone_slope, blocks)))
 
     def _held_out_columns(self) -> Floats:
-        most = max(np.sum(~train) for train in self.trains) if self.scored else 0
-        held = np.zeros((*self.shrink.shape, most))
-        for run, train in enumerate(self.trains if self.scored else []):
+        """U' on each run's held-out rows, padded with zeros."""
+        if not self.scored:
+            return np.zeros((*self.shrink.shape, 0))
+        held = np.zeros((*self.shrink.shape, max(np.sum(~train) for train in self.trains)))
+        for run, train in enumerate(self.trains):
             held[run, :, : np.sum(~train)] = self.frames[run].apply(self.design[~train]).T
         return held
 
     def _products(self, only_slopes: bool) -> tuple[Floats, Floats]:
         """U'U on each run's training rows, and on its held-out ones."""
         runs, size = self.shrink.shape
-        update = np.empty((runs, size, size))
-        held = np.zeros((runs, size, size * self.scored))
+        gram = np.empty((runs, size, size))
+        held = np.zeros((runs, size, size if self.scored else 0))
         whole = self.design.T @ self.design if only_slopes else None
         for run, (frame, train) in enumerate(zip(self.frames, self.trains, strict=True)):
             test = frame.apply(self.design[~train])
             products = test.T @ test
             if whole is None:  # a spline's map is too ill-conditioned to apply to products
                 U = frame.apply(self.design[train])
-                update[run] = U.T @ U
+                gram[run] = U.T @ U
             else:
-                update[run] = whole * np.outer(frame.scale, frame.scale) - products
+                gram[run] = whole * np.outer(frame.scale, frame.scale) - products
             if self.scored:
                 held[run] = products
-        return update, held
+        return gram, held
 
-    def rows(self) -> Rows:
+    def rows(self) -> GramRows:
         """Each thread has its own, since a walk must not have them changed under it."""
         thread = threading.get_ident()
         if thread not in self._by_thread:
             runs, size = self.shrink.shape
             if self._is_wide:
-                parts = np.empty((runs, self._room, size)), np.full((runs, size), -1)
+                gram = np.empty((runs, self._capacity, size))
+                slots = np.full((runs, size), -1)
             else:
-                parts = self._update, np.tile(np.arange(size), (runs, 1))
-            self._by_thread[thread] = Rows(self, *parts)
+                gram = self._gram
+                slots = np.tile(np.arange(size), (runs, 1))
+            self._by_thread[thread] = GramRows(self, gram, slots)
         return self._by_thread[thread]
 
     def forget_rows(self) -> None:
         self._by_thread.clear()
 
-    def risk_workspace(self, mstop: int) -> tuple[Floats, Floats, Ints]:
-        """The last three arguments of the held-out risk's kernel."""
+    def held_out_rows(self, correlations: Floats, mstop: int) -> HeldOutRows:
+        """For the kernels, given the level and slope of those rows' correlations at step 0."""
         runs, size = self.shrink.shape
-        return np.zeros((runs, mstop + 1, 3)), np.zeros((size, 3)), np.empty(size, dtype=np.int64)
+        return HeldOutRows(
+            matrices=self._held,
+            is_gram=not self._is_wide,
+            correlations=correlations,
+            weights=self.weights,
+            risk=np.zeros((runs, mstop + 1, 3)),
+            coef=np.zeros((size, 2)),
+            has_moved=np.zeros(size, dtype=bool),
+            moved=np.empty(size, dtype=np.int64),
+        )
 
-    def states(self, y: Floats) -> Floats:
-        """Each run's state at step 0, when the fit is the training mean. It is linear in y."""
-        halves = []
+    def correlations(self, y: Floats) -> Floats:
+        """U'u at step 0, by run, TRAIN or TEST, and component. They are linear in y."""
+        residuals = []
         for train in self.trains:
             residual = y - y[train].mean()
-            halves += [residual * train, residual * ~train][: 1 + self.scored]
-        products = (np.array(halves) @ self.design).reshape(len(self.trains), 1 + self.scored, -1)
+            residuals.append(residual * train)
+            if self.scored:
+                residuals.append(residual * ~train)
+        products = (np.array(residuals) @ self.design).reshape(len(self.trains), self._parts, -1)
         return np.array(
             [frame.apply(own) for frame, own in zip(self.frames, products, strict=True)]
         )
 
-    def gains(self, state: Floats) -> Floats:
+    def gains(self, correlations: Floats) -> Floats:
         """By how much a whole step of each learner would lower the full data's squared error."""
-        return np.add.reduceat(self.shrink[0] * (2 - self.shrink[0]) * state**2, self.starts[:-1])
+        shrink = self.shrink[0]
+        return np.add.reduceat(shrink * (2 - shrink) * correlations**2, self.starts[:-1])
 
     def first_risk(self, y: Floats) -> float:
         errors = [np.sum((y[~train] - y[train].mean()) ** 2) for train in self.trains]

@@ -1,4 +1,7 @@
-"""The group lasso, by exact updates of one block at a time."""
+"""The group lasso, by exact updates of one block at a time.
+
+The blocks here, such as splines, are far from orthonormal, so `descent` would need many more steps.
+"""
 
 import math
 
@@ -30,33 +33,41 @@ def _length(score: Floats, curvature: Floats, lam: float) -> float:
 @compiled(can_wait=True)
 def _descend(
     gram: Floats,
+    curvature: Floats,
     starts: Ints,
     lams: Floats,
+    sweeps: int,
     coef: Floats,
     gradient: Floats,
-    work: Floats,
-    sweeps: int,
-) -> None:
-    """`gram` is diagonal within each block, and `gradient` is kept equal to c - gram @ coef."""
-    curvature = work[0]  # the diagonal
-    score = work[1]  # of a block, at the fit without it
+    score: Floats,
+) -> int:
+    """Within each block `gram` is the diagonal `curvature`. `score` is workspace.
+
+    `gradient` is kept equal to c - gram @ coef.
+    """
+    steps = 0
     for _ in range(sweeps):
         for j in range(len(lams)):
             first, last = starts[j], starts[j + 1]
             for i in range(first, last):
-                score[i] = gradient[i] + curvature[i] * coef[i]
+                score[i] = gradient[i] + curvature[i] * coef[i]  # at the fit without the block
+            # The block's solution is s * score / (curvature * s + lam), where s is its length.
             s = _length(score[first:last], curvature[first:last], lams[j])
+            steps += last - first
             for i in range(first, last):
                 change = s * score[i] / (curvature[i] * s + lams[j]) - coef[i]
                 if change:
                     coef[i] += change
                     for k in range(len(coef)):
                         gradient[k] -= change * gram[i, k]
+                    steps += len(coef)
+    return steps
 
 
 def _rotated_gram(basis: Basis) -> tuple[Floats, Floats]:
     """The rotation that makes each block's columns orthogonal, and the products of all of them."""
-    sizes, width = basis.sizes, basis.matrix.shape[1]
+    sizes = basis.sizes
+    width = basis.matrix.shape[1]
     parts = [basis.matrix[rows] for rows in slabs(*basis.matrix.shape)]
     rotation = np.zeros((width, width))
     turns = []
@@ -77,20 +88,29 @@ def _rotated_gram(basis: Basis) -> tuple[Floats, Floats]:
 
 def group_lasso(basis: Basis, c: Floats, lams: Floats, ridge: float) -> Floats:
     """Minimise 0.5 b'(G + ridge I) b - c'b + sum lam_j ||b_j||, with G the basis's products."""
-    starts, sizes = basis.starts, basis.sizes
     # Rotating a block to orthogonal columns leaves its penalty alone, and makes its update exact.
     rotation, gram = _rotated_gram(basis)
     gram += ridge * np.eye(len(c))
     c = c @ rotation
     coef = np.zeros(len(c))
     gradient = c.copy()
-    work = np.tile(np.diag(gram), (2, 1))
+    curvature = np.diag(gram).copy()
     for attempt in range(4000):
-        _descend(gram, starts, lams, coef, gradient, work, min(12 * (attempt + 1), 50))
+        _descend(
+            gram,
+            curvature=curvature,
+            starts=basis.starts,
+            lams=lams,
+            sweeps=min(12 * (attempt + 1), 50),
+            coef=coef,
+            gradient=gradient,
+            score=np.empty(len(c)),
+        )
         gradient = c - gram @ coef
+        # At the solution a block's gradient is lam times its direction, or within lam if it is 0.
         lengths = basis.lengths(coef)
-        ideal = coef * np.repeat(lams / np.where(lengths > 0, lengths, np.inf), sizes)
-        excess = basis.lengths(gradient - ideal) - lams * (lengths == 0)
+        ideal = coef * np.repeat(lams / np.where(lengths > 0, lengths, np.inf), basis.sizes)
+        excess = basis.lengths(gradient - ideal) - np.where(lengths == 0, lams, 0)
         if (excess <= 1e-10 * lams + 1e-13 * np.abs(c).max()).all():
             return rotation @ coef
     raise ValueError(

@@ -3,61 +3,32 @@
 For 0.5 ||z - U b||^2 + lam ||b||_1 the response enters only through c = U'z. Along
 c(t) = c0 + t c1 the solution is piecewise linear, and each piece ends where a coefficient
 reaches zero or a correlation reaches lam. The walk visits every piece; nothing is searched.
-
-Arrays have a first axis for the problem, so that all the folds are walked in one call.
 """
 
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from selinf._line.intervals import IntervalSet
-from selinf._rule.lasso.kernels import ENDLESS, FLAT, FULL, walk
+from selinf._rule.lasso.kernels import (
+    ENDLESS,
+    FLAT,
+    FULL,
+    ActiveSet,
+    Pieces,
+    StackedProducts,
+    Start,
+    Step,
+    walk,
+)
 from selinf._utils.arrays import Floats, Ints
 from selinf._utils.parallel import each
 
 _MOST_GRAM = 256  # columns for which U'U is used, however few the rows
-
-
-class Pieces(NamedTuple):
-    """On piece i, up to ends[i], the first sizes[i] of `columns[i]` are at level + t * slope.
-
-    The problems' pieces follow one another, and problem k's begin at `firsts[k]`.
-    """
-
-    firsts: Ints
-    ends: Floats
-    sizes: Ints
-    columns: Ints
-    level: Floats
-    slope: Floats
-
-
-class Start(NamedTuple):
-    """The solution at t = 0, with what every walk from it needs."""
-
-    lam: Floats
-    signs: Floats
-    sizes: Ints
-    active: Ints
-    factor: Floats  # Cholesky's, of the active columns' products
-    order: Ints  # the columns, by their slack
-    slack: Floats  # how far the residual must move before each can enter
-
-
-class Step(NamedTuple):
-    """How the correlations move with t."""
-
-    c1: Floats
-    drift: Floats  # the largest change in a correlation, over its column's norm
-    squares: Floats  # of the response's own change
-
-    def reversed(self) -> "Step":
-        return self._replace(c1=-self.c1)
 
 
 @dataclass(frozen=True)
@@ -101,16 +72,18 @@ class InnerProducts:
         return coefs @ self.matrix if self.is_gram else coefs @ self.matrix @ self.matrix.T
 
     def alone(self) -> "Problems":
-        return Problems(self.matrix[None], self.is_gram, self.norms[None], [self])
+        return Problems.on(self.matrix[None], [self])
 
     def solve(self, c: Floats, lams: Floats) -> Floats:
         """The lasso's coefficients at each penalty, by one walk from the response 0 to this one.
 
         Shrinking the response is the same as raising the penalty, and shrinking the solution.
         """
-        problems, least = self.alone(), lams.min()
+        problems = self.alone()
+        least = lams.min()
         zero = np.zeros((1, len(c)))
-        path = problems.walk(zero, problems.step(c[None]), problems.start(zero, [least]), 1.0)
+        start = problems.start(zero, [least])
+        path = problems.walk(zero, problems.step(c[None]), start, 1.0).trimmed()
         coefs = np.zeros((len(lams), len(c)))
         for coef, t in zip(coefs, least / lams, strict=True):
             piece = np.searchsorted(path.ends, t)
@@ -119,7 +92,9 @@ class InnerProducts:
                 path.level[piece, :size] / t + path.slope[piece, :size]
             )
 
-        correlation, bound = c - self.times(coefs), lams[:, None]
+        # The optimality conditions: a correlation is ±lam if its column is active, or else within.
+        correlation = c - self.times(coefs)
+        bound = lams[:, None]
         excess = np.where(
             coefs, abs(correlation - bound * np.sign(coefs)), abs(correlation) - bound
         )
@@ -136,11 +111,20 @@ class InnerProducts:
 class Problems:
     """Several sets of rows of one design, whose matrices are padded with zeros and stacked."""
 
-    matrices: Floats
-    is_gram: bool
-    norms: Floats
+    products: StackedProducts
     members: Sequence[InnerProducts]
-    _workspaces: dict[int, list[Any]] = field(default_factory=dict)
+    _workspaces: dict[int, tuple[Pieces, ActiveSet]] = field(default_factory=dict)  # by thread
+
+    @classmethod
+    def on(cls, matrices: Floats, members: Sequence[InnerProducts]) -> "Problems":
+        """For members whose own matrices are already the layers of `matrices`."""
+        products = StackedProducts(
+            matrices=matrices,
+            is_gram=members[0].is_gram,
+            norms=np.array([member.norms for member in members]),
+            capacities=np.array([member.capacity for member in members], dtype=np.int64),
+        )
+        return cls(products, members)
 
     @classmethod
     def of(cls, members: Sequence[InnerProducts], threads: int) -> "Problems":
@@ -151,22 +135,18 @@ class Problems:
             matrices[k, :, : members[k].matrix.shape[1]] = members[k].matrix
             return replace(members[k], matrix=matrices[k])
 
-        views = each(stacked, range(len(members)), "Folds", threads)
-        return cls(matrices, views[0].is_gram, np.array([m.norms for m in members]), views)
+        return cls.on(matrices, each(stacked, range(len(members)), "Folds", threads))
 
     @cached_property
     def _inverse_norms(self) -> Floats:
-        return 1 / np.where(self.norms > 0, self.norms, np.inf)
-
-    @cached_property
-    def _capacities(self) -> Ints:
-        return np.array([member.capacity for member in self.members], dtype=np.int64)
+        norms = self.products.norms
+        return 1 / np.where(norms > 0, norms, np.inf)
 
     def step(self, c1: Floats, squares: Floats | None = None) -> Step:
         """Given `squares`, a walk leaves alone the columns that are too far from entering."""
         drift = np.max(np.abs(c1) * self._inverse_norms, axis=1, initial=0)
         squares = np.full(len(c1), np.inf) if squares is None else squares
-        return Step(np.ascontiguousarray(c1), drift, squares)
+        return Step(c1=np.ascontiguousarray(c1), drift=drift, squares=squares)
 
     def start(
         self, coefs: Floats, lams: Sequence[float] | Floats, correlations: Floats | None = None
@@ -181,56 +161,58 @@ class Problems:
             factor[k, :size, :size] = np.linalg.cholesky(member.among(active[k, :size]))
         slack = np.zeros(coefs.shape)
         if correlations is not None:
-            room = lams[:, None] * (1 - 1e-6) - np.abs(correlations)
-            slack = np.where(coefs, 0, np.maximum(room, 0)) * self._inverse_norms
+            margin = lams[:, None] * (1 - 1e-6) - np.abs(correlations)
+            slack = np.where(coefs, 0, np.maximum(margin, 0)) * self._inverse_norms
         order = np.argsort(slack, axis=1, kind="stable")
         slack = np.take_along_axis(slack, order, axis=1)
-        return Start(lams, np.sign(coefs), sizes, active, factor, order, slack)
-
-    def _empty_path(self, room: int) -> Pieces:
-        width = int(self._capacities.max())
-        return Pieces(
-            np.empty(len(self.members) + 1, dtype=np.int64),
-            np.empty(room),
-            np.empty(room, dtype=np.int64),
-            np.empty((room, width), dtype=np.int64),
-            np.empty((room, width)),
-            np.empty((room, width)),
+        return Start(
+            lam=lams,
+            signs=np.sign(coefs),
+            sizes=sizes,
+            active=active,
+            factor=factor,
+            order=order,
+            slack=slack,
         )
 
-    def _workspace(self) -> list[Any]:
-        """This thread's path and working arrays. Fresh memory is slow, and threads queue for it."""
-        thread = threading.get_ident()
-        if thread not in self._workspaces:
-            count, p, length = self.matrices.shape
-            width = int(self._capacities.max())
-            self._workspaces[thread] = [
-                self._empty_path(16 * count + 2 * width),
-                np.empty((width, width)),
-                np.empty((2, length)),
-                np.empty(width, dtype=np.int64),
-                np.empty(p, dtype=np.int64),
-                np.empty((2, p)),
-            ]
-        return self._workspaces[thread]
+    def _empty_path(self, pieces: int) -> Pieces:
+        width = int(self.products.capacities.max())
+        return Pieces(
+            firsts=np.empty(len(self.members) + 1, dtype=np.int64),
+            ends=np.empty(pieces),
+            sizes=np.empty(pieces, dtype=np.int64),
+            columns=np.empty((pieces, width), dtype=np.int64),
+            level=np.empty((pieces, width)),
+            slope=np.empty((pieces, width)),
+        )
+
+    def _new_workspace(self) -> tuple[Pieces, ActiveSet]:
+        count, p, length = self.products.matrices.shape
+        width = int(self.products.capacities.max())
+        active = ActiveSet(
+            columns=np.empty(width, dtype=np.int64),
+            factor=np.empty((width, width)),
+            position=np.empty(p, dtype=np.int64),
+            signs=np.empty(p),
+            spanned_at=np.empty(p, dtype=np.int64),
+            fit=np.empty((2, length)),
+        )
+        return self._empty_path(16 * count + 2 * width), active
 
     def walk(self, c0: Floats, step: Step, start: Start, stop: float) -> Pieces:
-        """The pieces from t = 0 to t = stop, which this thread's next walk overwrites."""
-        problem = self.matrices, self.is_gram, self.norms, self._capacities, c0, float(stop)
-        workspace = self._workspace()
-        while True:
-            path, *work = workspace
-            arguments: list[Any] = [*problem, *step, *start, *path, *work]
-            pieces = walk(*arguments)
-            if pieces != FULL:
-                break
-            workspace[0] = self._empty_path(4 * len(path.ends))
+        """The pieces from t = 0 to t = stop, untrimmed, until this thread's next walk."""
+        # Each thread keeps its arrays, since fresh memory is slow and threads queue for it.
+        thread = threading.get_ident()
+        path, active = self._workspaces.get(thread) or self._new_workspace()
+        while (pieces := walk(self.products, c0, step, start, float(stop), path, active)) == FULL:
+            path = self._empty_path(4 * len(path.ends))
+        self._workspaces[thread] = path, active
         if pieces == ENDLESS:
             raise ValueError(
                 "The lasso's path does not end, because some columns are nearly collinear; "
                 "drop some, or use a larger `lam`."
             )
-        return Pieces(path.firsts, *(part[:pieces] for part in path[1:]))
+        return path
 
 
 Condition = Literal["model", "signs"]
@@ -247,6 +229,7 @@ class SelectedModel:
         self.scores = c
         self._lam = lam
         self._others = np.flatnonzero(self.coef == 0)
+        self._other_scores = c[self._others]
         self._other_cross = np.ascontiguousarray(self.cross[self._others].T)
         self._other_norms = products.norms[self._others]
         self._own = InnerProducts.from_gram(self.gram, len(self.columns)).alone()
@@ -260,26 +243,32 @@ class SelectedModel:
         """
         ahead = self._own.step(c1[None, self.columns])
         parts = []
-        for way, step in ((1.0, ahead), (-1.0, ahead.reversed())):
+        for sign, step in ((1.0, ahead), (-1.0, ahead.reversed())):
             path = self._own.walk(self.scores[None, self.columns], step, self._start, np.inf)
-            pieces = 1 if condition == "signs" else len(path.ends)
-            found = self._where_others_stay_out(path, pieces, way * c1[self._others])
-            parts.append(found if way > 0 else -found[:, ::-1])
+            pieces = 1 if condition == "signs" else path.firsts[-1]
+            found = self._where_others_stay_out(path, pieces, sign * c1[self._others])
+            parts.append(found if sign > 0 else -found[:, ::-1])
         return IntervalSet(np.vstack(parts))
 
     def _where_others_stay_out(self, path: Pieces, pieces: int, c1: Floats) -> Floats:
         """Of the pieces that keep every selected column, the parts where no other passes lam."""
-        size, found = len(self.columns), []
+        size = len(self.columns)
+        found = []
         for i in np.flatnonzero(path.sizes[:pieces] == size).tolist():
             coefs = np.empty((2, size))
-            coefs[:, path.columns[i]] = path.level[i], path.slope[i]
+            level, slope = coefs[0], coefs[1]
+            level[path.columns[i]] = path.level[i]
+            slope[path.columns[i]] = path.slope[i]
+            # The other columns' correlations with the residual are g0 + t g1.
             fit0, fit1 = coefs @ self._other_cross
-            g0, g1 = self.scores[self._others] - fit0, c1 - fit1
-            flat = FLAT * (np.abs(coefs[1]) * self._own.norms[0]).max(initial=0)
+            g0 = self._other_scores - fit0
+            g1 = c1 - fit1
+            flat = FLAT * (np.abs(slope) * self._own.products.norms[0]).max(initial=0)
             moves = np.abs(g1) > flat * self._other_norms
             if (np.abs(g0[~moves]) > self._lam * (1 + FLAT)).any():
                 continue
-            centre, radius = -g0[moves] / g1[moves], self._lam / np.abs(g1[moves])
+            centre = -g0[moves] / g1[moves]
+            radius = self._lam / np.abs(g1[moves])
             low = (centre - radius).max(initial=path.ends[i - 1] if i else 0.0)
             high = (centre + radius).min(initial=path.ends[i])
             if low < high:

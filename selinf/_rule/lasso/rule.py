@@ -14,7 +14,8 @@ from selinf._problem.problem import Candidates, Problem
 from selinf._problem.splitting import held_out_folds
 from selinf._rule.base import Rule, Selection
 from selinf._rule.lasso import descent
-from selinf._rule.lasso.homotopy import Condition, InnerProducts, Problems, SelectedModel, Start
+from selinf._rule.lasso.homotopy import Condition, InnerProducts, Problems, SelectedModel
+from selinf._rule.lasso.kernels import Start
 from selinf._rule.lasso.tuning import Tuning
 from selinf._utils.arguments import check_choice, check_positive
 from selinf._utils.arrays import Floats, Mask
@@ -155,7 +156,7 @@ class WalkedLasso(Selection):
 
         def ahead(scores: Floats, distance: float) -> Floats:
             step = alone.step(self._rescore(scores)[None])
-            path = alone.walk(self._scores[None], step, start, distance)
+            path = alone.walk(self._scores[None], step, start, distance).trimmed()
             in_use = np.arange(path.columns.shape[1]) < path.sizes[:, None]
             is_selected = ((path.columns == candidate) & in_use).any(axis=1)
             ends = np.concatenate([[0], path.ends[:-1], [np.inf]])
@@ -172,29 +173,25 @@ def _in_both_directions(ahead: Callable[[Floats, float], Floats], line: Line) ->
     return IntervalSet(np.vstack([behind, ahead(scores, distance)]))
 
 
-@dataclass(frozen=True, eq=False)
-class _Solver:
+def _grouped(
+    products: InnerProducts, candidates: Candidates, ridge: float
+) -> descent.GroupedProducts:
     """One set of rows, ready for coordinate descent."""
+    curvature = np.maximum(products.norms[candidates.starts[:-1]] ** 2, 1e-12)
+    for k in candidates.rotations:
+        own = np.arange(candidates.starts[k], candidates.starts[k + 1])
+        curvature[k] = max(np.linalg.eigvalsh(products.with_columns(own)[own])[-1], 1e-12)
+    return descent.GroupedProducts(
+        products.matrix, products.is_gram, candidates.starts, curvature, float(ridge)
+    )
 
-    products: InnerProducts
-    candidates: Candidates
-    curvature: Floats
-    ridge: float
 
-    @classmethod
-    def of(cls, products: InnerProducts, candidates: Candidates, ridge: float) -> "_Solver":
-        curvature = np.maximum(products.norms[candidates.starts[:-1]] ** 2, 1e-12)
-        for k in candidates.rotations:
-            own = np.arange(candidates.starts[k], candidates.starts[k + 1])
-            curvature[k] = max(np.linalg.eigvalsh(products.with_columns(own)[own])[-1], 1e-12)
-        return cls(products, candidates, curvature, ridge)
-
-    def solve(self, scores: Floats, lams: Floats, start: Floats) -> Floats:
-        coef = start.copy()
-        matrix, is_gram = self.products.matrix, self.products.is_gram
-        starts = self.candidates.starts
-        descent.solve(matrix, is_gram, starts, self.curvature, lams, self.ridge, scores, coef, -1)
-        return coef
+def _solution(
+    products: descent.GroupedProducts, scores: Floats, lams: Floats, start: Floats
+) -> Floats:
+    coef = start.copy()
+    descent.solve(products, lams, scores, coef)
+    return coef
 
 
 class DescendedLasso(Selection):
@@ -220,15 +217,17 @@ class DescendedLasso(Selection):
             products = InnerProducts.from_gram(candidates.gram, len(candidates.gram))
         else:
             products = InnerProducts.of(candidates.columns)
-        self._solver = _Solver.of(products, candidates, ridge)
+        self._products = _grouped(products, candidates, ridge)
         self._folds = [
-            _Solver.of(
+            _grouped(
                 InnerProducts.of(candidates.columns[~rows]), candidates, ridge * (~rows).mean()
             )
             for rows in held_out
         ]
         self.lam = self._cross_validate(problem.f) if held_out else 1.0
-        self._coef = self._solver.solve(self._scores, self.lam * lams, np.zeros(len(self._scores)))
+        self._coef = _solution(
+            self._products, self._scores, self.lam * lams, np.zeros(len(self._scores))
+        )
         self.selected = self._support(self._coef)
 
     def _support(self, coef: Floats) -> Mask:
@@ -237,12 +236,12 @@ class DescendedLasso(Selection):
     def _cross_validate(self, f: Floats) -> float:
         columns = self._candidates.columns
         errors = np.zeros(len(self._factors))
-        for solver, rows in zip(self._folds, self._held_out, strict=True):
+        for products, rows in zip(self._folds, self._held_out, strict=True):
             scores = (f * ~rows) @ columns
             path = [np.zeros(len(scores))]
             # The loss is a sum over rows, so fewer rows call for a smaller penalty.
             for factor in self._factors * (~rows).mean():
-                path.append(solver.solve(scores, factor * self._lams, path[-1]))
+                path.append(_solution(products, scores, factor * self._lams, path[-1]))
             errors += np.sum((f[rows] - np.array(path[1:]) @ columns[rows].T) ** 2, axis=1)
         return float(self._factors[errors.argmin()])
 
@@ -251,7 +250,7 @@ class DescendedLasso(Selection):
         lams = self.lam * self._lams
 
         def same(t: float) -> bool:
-            coef = self._solver.solve(self._scores + t * slope, lams, self._coef)
+            coef = _solution(self._products, self._scores + t * slope, lams, self._coef)
             if not np.array_equal(self._support(coef), self.selected):
                 return False
             if not self._held_out:
@@ -264,19 +263,24 @@ class DescendedLasso(Selection):
         candidates = self._candidates
         # No candidate's score moves faster than the response's projection on U does.
         speed = float(line.scores @ self._problem.pseudo.columns.solve(line.scores)) ** 0.5
+        products = descent.GroupedProducts(
+            matrix=candidates.gram,
+            is_gram=True,
+            starts=candidates.starts,
+            curvature=np.ones(len(self._lams)),  # on all rows, each term is orthonormal
+            ridge=self._ridge,
+        )
 
         def ahead(scores: Floats, distance: float) -> Floats:
             region = descent.own_region(
-                gram=candidates.gram,
-                starts=candidates.starts,
+                products,
                 lams=self._lams,
-                ridge=self._ridge,
                 scores=self._scores,
                 coef=self._coef,
                 term=candidate,
                 slope=candidates.recombine(scores),
                 speed=speed,
-                reach=distance,
+                stop=distance,
             )
             return np.array(region)
 
