@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from selinf._law.laws import Law
-from selinf._law.masses import log_odds_above
-from selinf._law.student_masses import student_log_odds_above
+from selinf._law.masses import log_odds_above, student_log_odds_above
 from selinf._line.intervals import IntervalSet, overlap
 from selinf._utils.arrays import Floats
 

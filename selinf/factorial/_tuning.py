@@ -47,7 +47,8 @@ def cross_validated_penalty(
         "Cross-validation would fit {} effects",
         "lower `max_order`, or give `lam`",
     )
-    size, centre = len(arms.mean), arms.mean.mean()
+    size = len(arms.mean)
+    centre = arms.mean.mean()
     whole = to_effects(arms.mean - centre)
     lams = np.abs(whole[effects[1:]]).max() * np.geomspace(1, 1e-4, 81)
     weight = arms.cell_size / arms.count[arms.cell_arm]

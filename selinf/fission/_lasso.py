@@ -48,7 +48,8 @@ def cross_validated_lasso(
         held_out = [columns[:, train == 0] for train in trains]
         grams = columns @ columns.T - np.array([part @ part.T for part in held_out])
         scores = trains * (y - offset) @ columns.T
-    for step, lam in enumerate(lam_max * _RATIO ** np.arange(55 if n > X.shape[1] else 37)):
+    path_length = 55 if n > X.shape[1] else 37  # down to a thousandth of lam_max, or a hundredth
+    for step, lam in enumerate(lam_max * _RATIO ** np.arange(path_length)):
         # The path is nearly linear in lam, so its last step predicts the next.
         ahead = _RATIO if step > 1 else 0.0
         last_coef, coef = coef, coef + ahead * (coef - last_coef)

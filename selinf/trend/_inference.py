@@ -190,7 +190,7 @@ def trend_inference(
     knots = fit.grid[fit.knots + (degree + 1) // 2]
     how = f"lam = {fit.lam:.4g}" + (f", chosen by {_RULES[lam]}" if isinstance(lam, str) else "")
     has_one_level = series.sigma is None and noise.source in ("sigma", "differences")
-    spread = np.where(noise.used, noise.sigma, np.inf)[back]
+    own_sigma = np.where(noise.used, noise.sigma, np.inf)[back]
     return TrendResult(
         title=f"Trend of degree {degree}: {counted(len(fit.knots), 'knot')}, {len(at):,} points",
         _naive=naive.table(level),
@@ -205,7 +205,7 @@ def trend_inference(
         fit=fit,
         lam=fit.lam,
         tuning=tuned.criterion,
-        sigma=float(spread[0]) if has_one_level else spread,
+        sigma=float(own_sigma[0]) if has_one_level else own_sigma,
         _observations=len(at),
         _bands=refit.bands(g, projection),
         _projection=projection,
