@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 from support import ROOT, assert_covers
 
 import selinf
 from selinf._checks import registry as checks
-from selinf._problem.families import FAMILIES, Family
+from selinf._problem.families import FAMILIES, Bernoulli, Family
 from selinf._rule.registry import RULES
 from selinf.simulation import glm_sample, replicate, score
 
@@ -139,6 +140,53 @@ def test_a_family_is_a_class_and_one_line(monkeypatch):
     assert selinf.lasso_inference(X, y, family="gamma", lam=40).selected == ["x1", "x2"]
     with pytest.raises(ValueError, match="`family` cannot be 'gamma'"):
         selinf.fission_inference(X, y, family="gamma")
+
+
+class Probit(Bernoulli):
+    name = "probit"
+    unit = "the probit"
+    link_name = "probit"
+
+    def mean(self, e):
+        return norm.cdf(e)
+
+    def link(self, mean):
+        return norm.ppf(mean)
+
+    def _unit_losses(self, e, y, precision):
+        return -norm.logcdf((2 * y - 1) * e)
+
+    def _unit_scoring(self, e, y, precision):
+        up = np.exp(norm.logpdf(e) - norm.logcdf(e))
+        down = np.exp(norm.logpdf(e) - norm.logcdf(-e))
+        return up * down, y * up - (1 - y) * down
+
+
+def test_a_binary_family_with_another_link_is_fitted_and_checked(monkeypatch):
+    monkeypatch.setitem(FAMILIES, "probit", Probit())
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 4))
+    latent = X[:, 0] - 0.5 * X[:, 1] + rng.normal(size=400)
+    y = (latent > 0).astype(float)
+    link = sm.families.links.Probit()
+    theirs = sm.GLM(y, sm.add_constant(X), sm.families.Binomial(link)).fit(tol=1e-13)
+    options = {"family": "probit", "keep": ["x1", "x2", "x3", "x4"]}
+    ours = selinf.infer(X, y, **options)
+    assert_allclose(ours.table["estimate"], theirs.params[1:], atol=1e-6)
+    assert_allclose(ours.table["std_error"], theirs.bse[1:], rtol=1e-5)
+    assert "Firth" not in str(ours)
+    lasso = selinf.lasso_inference(X, y, family="probit", lam=40)
+    assert lasso.selected == ["x1", "x2"]
+    assert "few-events" in lasso.checked
+    rare = selinf.infer(X, (latent > 2.7).astype(float), **options)
+    assert "few-events" in [doubt.code for doubt in rare.doubts]
+
+
+@pytest.mark.parametrize("call", [selinf.infer, selinf.fission_inference])
+def test_a_rule_given_as_a_class_is_refused_by_name(call):
+    X, y, *_ = glm_sample("gaussian", n=50, p=3, slopes=(1,), rng=0)
+    with pytest.raises(TypeError, match=r"as in Stepwise\(\)"):
+        call(X, y, select=RULES["stepwise"])
 
 
 @pytest.mark.parametrize(

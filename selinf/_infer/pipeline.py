@@ -125,7 +125,7 @@ def from_model(
         refitted = partial(RefittedSlopes, model=model, options=options)
         outcome = _select_and_infer(problem, request, refitted)
     slopes = outcome.slopes
-    if family.is_binary:
+    if family.has_firth_fit:
         notes = ["The fit is Firth's, which corrects the bias of maximum likelihood.", *notes]
     among = np.arange(len(model.frame.design.names)) if outcome.target == "full" else slopes.columns
     return _result(

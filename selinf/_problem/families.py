@@ -46,6 +46,11 @@ class Family(ABC):
         return self.link_name == "identity"
 
     @property
+    def has_firth_fit(self) -> bool:
+        """Firth's correction is written for the logit link alone."""
+        return self.is_binary and self.link_name == "logit"
+
+    @property
     def has_row_weights(self) -> bool:
         """Such as numbers of trials."""
         return isinstance(self.prior, np.ndarray)
@@ -211,26 +216,33 @@ class LogitLink(Family):
         return logit(mean)
 
 
-class Logistic(LogitLink):
-    name = "logistic"
-    unit = "the log odds"
+class Bernoulli(Family):
+    """A response of 0 or 1, under any link. Its mean is its whole law."""
+
     scale: ClassVar[Scale] = "dispersion"
     can_separate = True
     has_unstable_weights = True
-    fission: ClassVar[Literal["flip"] | None] = "flip"
     is_binary = True
 
     def _impossible(self, y: Floats) -> tuple[Mask, str]:
         return (y != 0) & (y != 1), "0 and 1, or two labels"
 
     def tail(self, e: Floats, y: Floats, precision: float) -> Floats:
-        return expit(np.where(y > 0.5, e, -e))
+        mean = self.mean(e)
+        return np.where(y > 0.5, mean, 1 - mean)
 
     def at_most(self, e: Floats, y: Floats) -> Floats:
-        return np.select([y < 0, y < 1], [0.0, expit(-e)], 1.0)
+        return np.select([y < 0, y < 1], [0.0, 1 - self.mean(e)], 1.0)
 
     def skewness(self, e: Floats) -> Floats:
-        return -2 * np.sinh(np.clip(e, -30, 30) / 2)
+        mean = np.clip(self.mean(e), 1e-13, 1 - 1e-13)
+        return (1 - 2 * mean) / np.sqrt(mean * (1 - mean))
+
+
+class Logistic(LogitLink, Bernoulli):
+    name = "logistic"
+    unit = "the log odds"
+    fission: ClassVar[Literal["flip"] | None] = "flip"
 
     def _unit_losses(self, e: Floats, y: Floats, precision: float) -> Floats:
         return np.log1p(np.exp(-np.abs(e))) + ((e > 0) - y) * e

@@ -240,8 +240,8 @@ class _State(NamedTuple):
 def fit_unbiased(
     X: Floats, y: Floats, family: Family, offset: Floats
 ) -> tuple[GLMFit, WeightedColumns]:
-    """Firth's fit for a binary response, and the maximum likelihood one for any other."""
-    if family.is_binary:
+    """Firth's fit for a logistic model, and the maximum likelihood one for any other."""
+    if family.has_firth_fit:
         return _fit_firth(X, y, family, offset)
     fit = fit_glm(X, y, family, offset)
     return fit, WeightedColumns(X, fit.weight)

@@ -24,6 +24,8 @@ RULES: dict[str, type[Rule]] = {
 
 def choose_rule(select: Any, **options: Any) -> Rule:
     """From a name, a rule, a function or a scikit-learn selector. None leaves an option out."""
+    if isinstance(select, type):
+        raise TypeError(f"`select` is a class; pass an instance, as in {select.__name__}().")
     given = {name: value for name, value in options.items() if value is not None}
     if isinstance(select, Rule) or callable(select) or hasattr(select, "fit"):
         _refuse_strays(given, [])

@@ -78,7 +78,7 @@ def _with_stable_weights(
     strong = np.abs(fit.coef[1:]) > _STRONG * np.sqrt(variances)
     sparse, _ = fit_unbiased(X[:, strong], y, family, offset)
     pseudo = reweighted(fit, columns, sparse.weight, scale)
-    source = "Firth's fit of the full model" if family.is_binary else "the full model"
+    source = "Firth's fit of the full model" if family.has_firth_fit else "the full model"
     note = (
         f"The slopes and their errors come from {source}, and the lasso's weights from a fit of "
         f"the {counted(strong.sum(), 'strong term')} in it."
